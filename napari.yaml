@@ -9,25 +9,25 @@ contributions:
       python_name: ndevm.plugin.panel:Panel
     - id: ndevm.read
       title: Read a calibrated stack
-      python_name: ndevm.plugin.reader:get_reader
+      python_name: ndevm.plugin.files.reader:get_reader
     - id: ndevm.write_labels
       title: Write labels with their calibration
-      python_name: ndevm.plugin.writer:write_labels
+      python_name: ndevm.plugin.files.writer:write_labels
     - id: ndevm.write_mask
       title: Write a mask with its calibration
-      python_name: ndevm.plugin.writer:write_mask
+      python_name: ndevm.plugin.files.writer:write_mask
     - id: ndevm.nuclei_2d
       title: Open the nuclei sample
-      python_name: ndevm.plugin.samples:nuclei_2d
+      python_name: ndevm.plugin.files.samples:nuclei_2d
     - id: ndevm.foam_3d
       title: Open the foam sample
-      python_name: ndevm.plugin.samples:foam_3d
+      python_name: ndevm.plugin.files.samples:foam_3d
     - id: ndevm.cells_4d
       title: Open the dividing cells sample
-      python_name: ndevm.plugin.samples:cells_4d
+      python_name: ndevm.plugin.files.samples:cells_4d
     - id: ndevm.channels_5d
       title: Open the two-channel sample
-      python_name: ndevm.plugin.samples:channels_5d
+      python_name: ndevm.plugin.files.samples:channels_5d
 
   widgets:
     - command: ndevm.panel

@@ -155,3 +155,6 @@ def memory(inputs: Inputs) -> None:
                 )
                 peaks.append(round((busy - idle) / 1e6))
             row(name, *peaks)
+
+
+PARTS = (labels, tables, other_kinds, memory)

@@ -16,7 +16,7 @@ from timing import geometric_mean, goal, heading, ms, race, row, run_process
 
 import ndevm
 from ndevm.core.touching import Neighbourhood
-from ndevm.ops import chunks
+from ndevm.ops.labeling import chunks
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "foam_3d_mask.tif"
 PITCH = 64
@@ -149,3 +149,6 @@ def stored(inputs: Inputs) -> None:
             ratios.append(ours / min(tiffs))
             row(inputs.title(name), *(round(size / 1e3) for size in (ours, *tiffs)))
     goal("Size of .evm over the smaller zlib TIFF", geometric_mean(ratios), most=1)
+
+
+PARTS = (start_up, streaming, with_dask, sizes, stored)

@@ -83,3 +83,6 @@ def boundaries(inputs: Inputs) -> None:
     goal("mesh(), against marching_cubes", cubes / mesh, least=2)
     goal("Triangles of mesh() over those of marching_cubes", ours / theirs, most=1)
     goal("Time of boundary() with geometry over that of marching_cubes", elements / cubes, most=5)
+
+
+PARTS = (erosion, one_boolean, boundaries)

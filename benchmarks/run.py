@@ -5,30 +5,25 @@ A ratio is the peer's time over ours, so more than 1 is a win.
 
 import argparse
 import platform
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-import labeling
-import large
-import operations
-import scaling
 import timing
 from inputs import Inputs
 
 from ndevm.core.threads import thread_count
 
+# Each module here lists its own parts.
+SUBJECTS = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if path.stem != "run")
 PARTS = {
     part.__name__: part
-    for part in (
-        *(labeling.labels, labeling.tables, labeling.other_kinds, labeling.memory),
-        *(operations.erosion, operations.one_boolean, operations.boundaries),
-        *(scaling.exponents, scaling.huge_frame, scaling.crossover),
-        *(large.start_up, large.streaming, large.with_dask, large.sizes, large.stored),
-    )
+    for subject in SUBJECTS
+    for part in getattr(import_module(subject), "PARTS", ())
 }
 TOOLS = (
     "numpy numba scipy scikit-image connected-components-3d opencv-python-headless fastmorph "
-    "diplib dask dask-image"
+    "diplib edt porespy dask dask-image"
 )
 
 

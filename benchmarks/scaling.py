@@ -126,3 +126,6 @@ def crossover(_: Inputs) -> None:
     axes.legend(loc="lower right")
     axes.figure.savefig(PLOT, dpi=110)
     print(f"\nThe plot is in {PLOT}.")
+
+
+PARTS = (exponents, huge_frame, crossover)

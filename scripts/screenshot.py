@@ -7,7 +7,8 @@ from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from ndevm.plugin import launch, samples
+from ndevm.plugin import launch
+from ndevm.plugin.files import samples
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "images" / "panel.png"
 

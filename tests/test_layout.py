@@ -11,8 +11,10 @@ PACKAGE = Path(ndevm.__file__).parent
 LAYERS = [
     {"core"},
     {"ops"},
-    {"framed", "evm", "components", "drop_in"},
+    {"framed", "methods", "field", "evm", "components", "drop_in"},
     {"io"},
+    {"recipe"},
+    {"chunked"},
     {"dask", "plugin"},
     {"cli", "__main__", "__init__"},
 ]

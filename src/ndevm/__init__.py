@@ -10,15 +10,19 @@ if TYPE_CHECKING:
     from ndevm.core.threads import set_threads
     from ndevm.drop_in import compare, label
     from ndevm.evm import EVM
+    from ndevm.field import Field
     from ndevm.io.files import read, read_labels, write
     from ndevm.io.image import open_image
-    from ndevm.ops.footprints import ball
+    from ndevm.ops.algebra.footprints import ball
+    from ndevm.recipe.recipe import Recipe
 
 __version__ = "0.1.0"
 __all__ = [
     "EVM",
     "Components",
     "EVMError",
+    "Field",
+    "Recipe",
     "ball",
     "compare",
     "label",
@@ -35,7 +39,9 @@ _HOMES = {
     "EVM": "evm",
     "Components": "components",
     "EVMError": "core.errors",
-    "ball": "ops.footprints",
+    "Field": "field",
+    "Recipe": "recipe.recipe",
+    "ball": "ops.algebra.footprints",
     "compare": "drop_in",
     "label": "drop_in",
     "open_image": "io.image",

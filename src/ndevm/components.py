@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+import ndevm
 from ndevm.core.blocks import as_sliceable
 from ndevm.core.errors import EVMError, UnknownLabelError
 from ndevm.core.frame import Axes, Frame, at_least, checked_connectivity
@@ -18,12 +19,13 @@ from ndevm.core.sections import Level, Sections
 from ndevm.core.select import take_runs
 from ndevm.core.tidy import smallest
 from ndevm.core.touching import Neighbourhood
-from ndevm.evm import EVM, At
-from ndevm.framed import Framed, Spacing
-from ndevm.ops import geometry, labeled, table
-from ndevm.ops.mesh import Mesh, mesh
-from ndevm.ops.polygons import Polygons, polygons
-from ndevm.ops.sums import box_sums
+from ndevm.framed import At, Framed, Spacing
+from ndevm.ops.algebra import geometry
+from ndevm.ops.boundary.mesh import Mesh, mesh
+from ndevm.ops.boundary.polygons import Polygons, polygons
+from ndevm.ops.labeling import labeled
+from ndevm.ops.measure import table
+from ndevm.ops.measure.sums import box_sums
 
 
 class Components(Framed):
@@ -31,7 +33,7 @@ class Components(Framed):
 
     Examples
     --------
-    >>> components = EVM.from_array([[1, 1, 0, 1]]).label()
+    >>> components = ndevm.EVM.from_array([[1, 1, 0, 1]]).label()
     >>> components.measure()["num_pixels"].tolist()
     [2, 1]
     """
@@ -129,17 +131,17 @@ class Components(Framed):
         except EVMError:
             return False
 
-    def __iter__(self) -> Iterator[EVM]:
+    def __iter__(self) -> Iterator[ndevm.EVM]:
         return map(self.__getitem__, self._ids)
 
-    def __getitem__(self, label: int) -> EVM:
+    def __getitem__(self, label: int) -> ndevm.EVM:
         """One component, in the frame of the whole image."""
         (row,) = self._rows([label])
         if self._by_label is None:
             self._by_label = labeled.runs_by_label(self._labeled, len(self))
         runs, first = self._by_label
         alone = take_runs(self._labeled, runs[first[row] : first[row + 1]])
-        return EVM._of(self._frame, labeled.mask(alone))
+        return ndevm.EVM._of(self._frame, labeled.mask(alone))
 
     def _rows(self, labels: Any) -> Ints:
         given = np.asarray(labels if isinstance(labels, np.ndarray) else list(labels))
@@ -168,9 +170,9 @@ class Components(Framed):
         wanted = box_sums(self._labeled, len(self)).voxels >= at_least(min_size, 0, "min_size")
         return self._keep(wanted, np.arange(1, np.count_nonzero(wanted) + 1))
 
-    def mask(self) -> EVM:
+    def mask(self) -> ndevm.EVM:
         """All components as one model."""
-        return EVM._of(self._frame, labeled.mask(self._labeled))
+        return ndevm.EVM._of(self._frame, labeled.mask(self._labeled))
 
     def section(self, at: At) -> Components:
         """The labels with some axes fixed: ``{"T": 3}``, or ``(3,)`` for the leading axes."""

@@ -16,7 +16,7 @@ from ndevm.core.frame import checked_connectivity, whole_number
 from ndevm.core.limits import check_shape
 from ndevm.core.sections import Sections
 from ndevm.core.touching import Neighbourhood
-from ndevm.ops import label as labeling
+from ndevm.ops.labeling import label as labeling
 
 Labels = NDArray[np.int32]
 

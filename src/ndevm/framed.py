@@ -1,15 +1,16 @@
 """What a model and its components have in common: a frame, and decoding by region."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from numpy.typing import DTypeLike, NDArray
 
-from ndevm.core.frame import Frame
+from ndevm.core.frame import Axis, Frame
 from ndevm.core.lazy import LazyArray, parse_index
 from ndevm.core.sections import Sections
 from ndevm.core.select import window
 
+At = Mapping[Axis, int] | Sequence[int]
 Spacing = float | Iterable[float] | None
 
 
@@ -65,10 +66,15 @@ class Framed:
         time_unit: str | None = None,
     ) -> Self:
         """The same voxels, with the given parts of the calibration replaced."""
+        return self._reframed(self._frame.overridden(axes, spacing, unit, time_unit))
+
+    def _reframed(self, frame: Frame) -> Self:
+        """The same voxels in another frame of the same shape."""
         other = object.__new__(type(self))
-        for slot in self.__slots__:
-            setattr(other, slot, getattr(self, slot))
-        other._frame = self._frame.overridden(axes, spacing, unit, time_unit)
+        for kind in type(self).__mro__[:-1]:
+            for slot in vars(kind).get("__slots__", ()):
+                setattr(other, slot, getattr(self, slot))
+        other._frame = frame
         return other
 
     def any_in(self, region: Any) -> bool:

@@ -88,7 +88,7 @@ def test_stopping_while_the_second_output_is_written(run, mask, stop):
         path.write_bytes(content)
     pause = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "import time, ndevm.io.table as table\n"
+        "import time, ndevm.io.output.table as table\n"
         "def stall(column):\n"
         "    print('waiting', flush=True)\n"
         "    for _ in range(3000): time.sleep(0.01)\n"
@@ -118,7 +118,7 @@ def test_a_disk_that_fills_up(run, output, room):
     run(f"label dots.npy -o warm-{output}")
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     limit = (
-        "import resource, ndevm.io.atomic as atomic\n"
+        "import resource, ndevm.io.output.atomic as atomic\n"
         "drafted = atomic._drafted\n"
         "def limited(*given, **named):\n"
         f"    resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))\n"

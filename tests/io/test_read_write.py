@@ -13,7 +13,7 @@ from PIL import Image as Pillow
 
 import ndevm
 from ndevm import EVM, Components, EVMError
-from ndevm.io import tiff_writer
+from ndevm.io.tiff import writer as tiff_writer
 
 SUFFIXES = [".tif", ".ome.tif", ".ome.zarr", ".evm"]
 LABELS = noise((5, 10, 11), "u2")

@@ -8,7 +8,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication
 
-from ndevm.plugin.geometry import Overlay
+from ndevm.plugin.view.geometry import Overlay
 
 # Only a guard against a hang. The first job of a run compiles.
 PATIENCE_MS = 300_000

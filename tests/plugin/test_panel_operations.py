@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import clear_border
 
-from ndevm.plugin import layer_data
 from ndevm.plugin.calibration import placement_of
+from ndevm.plugin.files import layer_data
 
 
 def entries(menu):

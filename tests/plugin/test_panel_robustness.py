@@ -9,7 +9,7 @@ import pytest
 from scipy import ndimage
 
 from ndevm.core import blocks as block_reading
-from ndevm.plugin.geometry import Overlay
+from ndevm.plugin.view.geometry import Overlay
 
 
 class SlowDisk:

@@ -7,9 +7,9 @@ import pytest
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from ndevm.plugin import geometry
 from ndevm.plugin.calibration import placement_of
-from ndevm.plugin.geometry import Overlay
+from ndevm.plugin.view import geometry
+from ndevm.plugin.view.geometry import Overlay
 
 
 def dense_labels(mask, separate):

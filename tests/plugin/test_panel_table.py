@@ -6,7 +6,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog, QLineEdit
 
-from ndevm.plugin.geometry import Overlay
+from ndevm.plugin.view.geometry import Overlay
 
 
 def click_header(user, column):

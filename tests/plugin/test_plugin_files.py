@@ -14,7 +14,8 @@ from napari.layers import Image, Labels
 from npe2 import PluginManifest
 
 import ndevm
-from ndevm.plugin import launch, layer_data, reader, writer
+from ndevm.plugin import launch
+from ndevm.plugin.files import layer_data, reader, writer
 
 ROOT = Path(__file__).parents[2]
 CALIBRATION = {"axes": "TYX", "spacing": (30, 0.25, 0.25), "unit": "µm", "time_unit": "s"}
@@ -33,7 +34,7 @@ def test_the_installed_manifest_is_current_and_all_its_commands_load():
 
 
 def test_reading_and_writing_load_no_qt():
-    code = "import sys, ndevm.plugin.launch, ndevm.plugin.writer; print(*sys.modules)"
+    code = "import sys, ndevm.plugin.launch, ndevm.plugin.files.writer; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"qtpy", "PyQt6", "napari"}.isdisjoint(modules)
 

@@ -15,10 +15,10 @@ from ndevm.core.errors import EVMError
 from ndevm.core.foreground import Foreground
 from ndevm.core.frame import Frame
 from ndevm.core.threads import thread_count
-from ndevm.io.atomic import together
 from ndevm.io.files import write_pixels
 from ndevm.io.frame_record import calibration
 from ndevm.io.image import open_image
+from ndevm.io.output.atomic import together
 from ndevm.io.paths import is_evm
 from ndevm.io.pixels import Pixels
 

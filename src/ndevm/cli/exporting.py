@@ -46,7 +46,7 @@ def mesh(
     force: Force = False,
 ) -> None:
     """Write the exact surface of a mask, in physical units."""
-    from ndevm.io.meshes import write_mesh
+    from ndevm.io.output.meshes import write_mesh
 
     if labels and reading.foreground():
         raise EVMError("--labels keeps the values, so leave --threshold, --value and --invert out.")

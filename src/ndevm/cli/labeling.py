@@ -62,7 +62,7 @@ def label(
     force: Force = False,
 ) -> None:
     """Find the connected components of masks, and measure them."""
-    from ndevm.io.table import joined, write_table
+    from ndevm.io.output.table import joined, write_table
 
     if output and (out_dir or len(inputs) > 1):
         raise EVMError(
@@ -143,7 +143,7 @@ def measure(
 ) -> None:
     """Measure the objects of a label image."""
     from ndevm.io.image import open_image
-    from ndevm.io.table import write_table
+    from ndevm.io.output.table import write_table
 
     if more_properties and not properties:
         raise EVMError(f"measure takes one label image, got also {more_properties[0]}.")
@@ -184,8 +184,8 @@ def _labeled(path: Path, linking: Linking, reading: Reading) -> Iterator[tuple[A
 
 
 def _write(found: Any, labels_to: Path | None, measures: Table, table_to: Path | None) -> None:
-    from ndevm.io.atomic import together
-    from ndevm.io.table import write_table
+    from ndevm.io.output.atomic import together
+    from ndevm.io.output.table import write_table
 
     with together():
         if labels_to and isinstance(found, ndevm.Components):

@@ -32,7 +32,7 @@ class Outputs:
         self.claim(path)
 
     def claim(self, path: Path, is_directory: bool = False) -> None:
-        from ndevm.io.atomic import check_target
+        from ndevm.io.output.atomic import check_target
 
         path = as_path(path)
         check_target(path, is_directory)

@@ -28,6 +28,8 @@ class Frame:
     spacing: tuple[float, ...]
     unit: str | None
     time_unit: str | None
+    # Axes of length 1 that a file has only because its format asks for them.
+    padded: tuple[int, ...] = ()
 
     @classmethod
     def checked(
@@ -37,6 +39,7 @@ class Frame:
         spacing: float | Iterable[float] | None = None,
         unit: str | None = None,
         time_unit: str | None = None,
+        padded: Iterable[int] = (),
     ) -> Self:
         """Build a frame from what a user gave, or say what is wrong with it."""
         lengths = whole_numbers(shape, "shape")
@@ -44,7 +47,8 @@ class Frame:
         for text in (unit, time_unit):
             if text is not None and not isinstance(text, str):
                 raise EVMError(f"A unit must be text such as 'µm', got {text!r}.")
-        return cls(lengths, _letters(axes, lengths), _steps(spacing, lengths), unit, time_unit)
+        letters, steps = _letters(axes, lengths), _steps(spacing, lengths)
+        return cls(lengths, letters, steps, unit, time_unit, _padding(padded, lengths))
 
     @property
     def ndim(self) -> int:
@@ -84,6 +88,19 @@ class Frame:
             raise EVMError(f"separate={separate!r} names every axis. Leave at least one out.")
         return axes
 
+    def flat_axes(self, separate: Axes = None) -> tuple[int, ...]:
+        """The separate and the padded axes, which morphology and measures leave out."""
+        apart = self.separate_axes(separate)
+        flat = tuple(sorted({*apart, *self.padded}))
+        return flat if len(flat) < self.ndim else apart
+
+    def space_axes(self, separate: Axes = None) -> list[int]:
+        """The axes along which lengths are measured. Those without a name are space."""
+        left_out = {*self.flat_axes(separate), *self.axis_set(self.outside_space)}
+        if len(left_out) == self.ndim:
+            raise EVMError(f"A length needs an axis in space, and {self.axes} leaves none.")
+        return self.other_axes(sorted(left_out))
+
     def periods(self, periodic: Axes, separate: Sequence[int]) -> list[int]:
         """The length of each axis that wraps around, and 0 for the others."""
         if isinstance(periodic, bool | np.bool_):
@@ -111,10 +128,11 @@ class Frame:
             shape=tuple(self.shape[axis] for axis in axes),
             axes=self.axes and "".join(self.axes[axis] for axis in axes),
             spacing=tuple(self.spacing[axis] for axis in axes),
+            padded=tuple(new for new, axis in enumerate(axes) if axis in self.padded),
         )
 
     def resized(self, shape: Iterable[int]) -> "Frame":
-        return Frame.checked(shape, self.axes, self.spacing, self.unit, self.time_unit)
+        return Frame.checked(shape, self.axes, self.spacing, self.unit, self.time_unit, self.padded)
 
     def is_scaled_like(self, other: "Frame") -> bool:
         return np.allclose(self.spacing, other.spacing, rtol=1e-4, atol=0)
@@ -131,7 +149,7 @@ class Frame:
                 f"{other.unit}. Voxels are matched by index, and the first spacing is kept."
             )
         calibrated = self if self.unit or set(self.spacing) != {1} else other
-        return replace(calibrated, axes=self.axes or other.axes)
+        return replace(calibrated, axes=self.axes or other.axes, padded=self.padded or other.padded)
 
     def overridden(
         self,
@@ -147,6 +165,7 @@ class Frame:
             self.spacing if spacing is None else spacing,
             self.unit if unit is None else unit,
             self.time_unit if time_unit is None else time_unit,
+            self.padded,
         )
 
 
@@ -201,6 +220,12 @@ def _letters(axes: str | None, shape: tuple[int, ...]) -> str | None:
             f"axes needs {len(shape)} different letters for shape {shape}, got {axes!r}."
         )
     return axes.upper()
+
+
+def _padding(axes: Iterable[int], shape: tuple[int, ...]) -> tuple[int, ...]:
+    """An axis that has grown is padding no longer."""
+    marked = whole_numbers(axes, "padded")
+    return tuple(axis for axis, length in enumerate(shape) if axis in marked and length == 1)
 
 
 def _steps(spacing: Any, shape: tuple[int, ...]) -> tuple[float, ...]:

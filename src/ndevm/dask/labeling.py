@@ -16,7 +16,7 @@ from ndevm.core.touching import Neighbourhood
 from ndevm.dask.result import ChunkedComponents
 from ndevm.dask.scheduling import cluster_client, compute
 from ndevm.framed import Spacing
-from ndevm.ops import chunks
+from ndevm.ops.labeling import chunks
 
 # For each axis, the numbers of the chunks that lie next along it.
 Neighbours = dict[int, list[int]]

@@ -14,12 +14,13 @@ from ndevm.core.frame import Frame
 from ndevm.core.jit import Ints
 from ndevm.core.sections import offsets
 from ndevm.dask.scheduling import compute
-from ndevm.io.atomic import atomic_directory
+from ndevm.io.output.atomic import atomic_directory
 from ndevm.io.paths import PathLike
-from ndevm.io.zarr_writer import LabelStore, create_labels
-from ndevm.ops import labeled, table
-from ndevm.ops.chunks import Box, Chunk, paint_box
-from ndevm.ops.sums import Sums
+from ndevm.io.zarr.writer import LabelStore, create_labels
+from ndevm.ops.labeling import labeled
+from ndevm.ops.labeling.chunks import Box, Chunk, paint_box
+from ndevm.ops.measure import table
+from ndevm.ops.measure.sums import Sums
 
 # Stored chunks are cut down to about this length, so that a viewer can read a plane quickly.
 _STORED_LENGTH = 256

@@ -8,7 +8,6 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,7 +23,8 @@ from ndevm.core.threads import run_all
 from ndevm.core.tidy import smallest, tidy
 from ndevm.core.touching import Neighbourhood
 from ndevm.evm import EVM
-from ndevm.ops.sums import box_sums
+from ndevm.io.frame_record import to_record
+from ndevm.ops.measure.sums import box_sums
 
 MAGIC = b"\x89EVM\r\n\x1a\n"
 VERSION = 1
@@ -34,7 +34,7 @@ _CHECKSUM = struct.Struct("<I")
 
 
 def dump(stored: EVM | Components, file: IO[bytes]) -> None:
-    header: dict[str, Any] = {"kind": "model", **asdict(stored._frame)}
+    header: dict[str, Any] = {"kind": "model", **to_record(stored._frame)}
     sections = tidy(stored._sections)
     columns = [column for level in sections.levels for column in _level_columns(level)]
     if isinstance(stored, Components):
@@ -93,8 +93,10 @@ def _parse(content: memoryview) -> EVM | Components:
     if version != VERSION:
         raise EVMError(f"it has format version {version} and this ndevm reads {VERSION}. Upgrade.")
     header = _header(body[_PREFIX.size :][:header_size])
-    calibration = (header.get(name) for name in ("axes", "spacing", "unit", "time_unit"))
-    frame = Frame.checked(header.get("shape", ()), *calibration)
+    calibration: dict[str, Any] = {
+        name: header.get(name) for name in ("axes", "spacing", "unit", "time_unit")
+    }
+    frame = Frame.checked(header.get("shape", ()), **calibration)
     columns = _Columns(body[_PREFIX.size + header_size :])
     levels: list[Level] = []
     for length in frame.shape:

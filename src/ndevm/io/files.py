@@ -11,12 +11,11 @@ from ndevm.core.foreground import Foreground
 from ndevm.evm import EVM
 from ndevm.framed import Spacing
 from ndevm.io import evm_file
-from ndevm.io.atomic import atomic_file
-from ndevm.io.frame_record import calibration
 from ndevm.io.image import FIRST_SERIES, Image, open_image
+from ndevm.io.output.atomic import atomic_file
 from ndevm.io.paths import PathLike, as_path, is_evm, model_format
 from ndevm.io.pixels import Pixels
-from ndevm.io.tiff_writer import write_tiff
+from ndevm.io.tiff.writer import write_tiff
 from ndevm.io.units import normalised
 
 
@@ -96,7 +95,7 @@ def write(path: PathLike, evm_or_components: EVM | Components) -> None:
 def write_pixels(path: Path, pixels: Pixels) -> None:
     suffix = model_format(path)
     if suffix.endswith(".zarr"):
-        from ndevm.io.zarr_writer import write_zarr
+        from ndevm.io.zarr.writer import write_zarr
 
         write_zarr(path, pixels)
     else:
@@ -122,8 +121,7 @@ def as_mask(
     invert: bool = False,
 ) -> EVM:
     if isinstance(stored, Image):
-        options = calibration(stored.frame)
-        return EVM.from_array(stored, threshold=threshold, value=value, invert=invert, **options)
+        return EVM._from_image(stored, stored.frame, threshold, value, invert)
     # A model stays one: the rule is applied to its few values, and not to its voxels.
     foreground = Foreground.choose(stored.lazy, threshold, value, invert)
     ids = stored.ids if isinstance(stored, Components) else np.ones(1, np.uint8)
@@ -141,4 +139,4 @@ def as_labels(stored: Image | EVM | Components) -> Components:
     if isinstance(stored, Components):
         return stored
     frame = stored.frame if isinstance(stored, Image) else stored._frame
-    return Components.from_array(stored, **calibration(frame))
+    return Components.from_array(stored)._reframed(frame)

@@ -15,7 +15,7 @@ TIFF_TAG = 65421
 
 
 def to_record(frame: Frame) -> dict[str, Any]:
-    return asdict(frame)
+    return {name: part for name, part in asdict(frame).items() if part != ()}
 
 
 def tiff_seal(descriptions: Sequence[str], resolution: Sequence[Any]) -> int:
@@ -26,7 +26,9 @@ def tiff_seal(descriptions: Sequence[str], resolution: Sequence[Any]) -> int:
 
 def calibration(frame: Frame) -> dict[str, Any]:
     """The frame, as keywords for the functions that take an array."""
-    return {name: part for name, part in to_record(frame).items() if name != "shape"}
+    return {
+        name: part for name, part in to_record(frame).items() if name not in ("shape", "padded")
+    }
 
 
 def from_record(record: Any, shape: Sequence[int]) -> Frame | None:

@@ -19,11 +19,11 @@ from ndevm.core.limits import check_memory
 from ndevm.framed import Spacing
 from ndevm.io import channels
 from ndevm.io.folder import members, open_folder
-from ndevm.io.npy import open_npy
 from ndevm.io.paths import PathLike, as_path, is_zarr
 from ndevm.io.source import Source, extent
-from ndevm.io.tiff_reader import open_tiff
+from ndevm.io.tiff.reader import open_tiff
 from ndevm.io.units import converted, normalised
+from ndevm.io.volumes.npy import open_npy
 
 
 class _Unnamed(int):
@@ -134,7 +134,7 @@ def _reopened(*recipe: Any) -> Image:
 
 def _open(path: Path, series: int | None, channel: int | None, axes: str | None) -> Source:
     if is_zarr(path):
-        from ndevm.io.zarr_reader import open_zarr
+        from ndevm.io.zarr.reader import open_zarr
 
         source = open_zarr(path, series)
     elif path.is_file():

@@ -13,7 +13,7 @@ from ndevm.core.limits import check_memory
 from ndevm.core.progress import reported
 from ndevm.drop_in import Comparison, compare
 from ndevm.evm import EVM
-from ndevm.ops.table import DEFAULT, INTENSITY, Table
+from ndevm.ops.measure.table import DEFAULT, INTENSITY, Table
 from ndevm.plugin.script import Line, Traced, script
 from ndevm.plugin.source import Choice, Rule, Source
 

@@ -7,9 +7,9 @@ from typing import Any
 from ndevm.core.errors import EVMError
 from ndevm.core.foreground import Foreground
 from ndevm.io.paths import PathLike
-from ndevm.plugin import samples
-from ndevm.plugin.layer_data import LayerData
-from ndevm.plugin.reader import read_layers
+from ndevm.plugin.files import samples
+from ndevm.plugin.files.layer_data import LayerData
+from ndevm.plugin.files.reader import read_layers
 from ndevm.plugin.source import Choice, Rule
 
 

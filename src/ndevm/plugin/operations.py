@@ -8,7 +8,7 @@ import numpy as np
 
 from ndevm.core.errors import EVMError
 from ndevm.evm import EVM
-from ndevm.ops.footprints import ball
+from ndevm.ops.algebra.footprints import ball
 from ndevm.plugin.analysis import Linking
 from ndevm.plugin.script import Line, Traced, traced_call
 from ndevm.plugin.source import Choice, Source

@@ -10,18 +10,19 @@ from qtpy.QtWidgets import QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io.image import Image as StoredImage
-from ndevm.plugin import navigation, operations, owned
+from ndevm.plugin import operations
 from ndevm.plugin.analysis import Settings, analyse
 from ndevm.plugin.calibration import letter, placement_of
 from ndevm.plugin.content import Content
-from ndevm.plugin.forms import EditForm, LabelForm, ShowForm, SourceForm
+from ndevm.plugin.files.layer_data import ModelArray, model_data
 from ndevm.plugin.jobs import Runner, sentence
-from ndevm.plugin.labels_layer import hide_labels, vivid_colours
-from ndevm.plugin.layer_data import ModelArray, model_data
-from ndevm.plugin.results import Prepared, Results, prepared
-from ndevm.plugin.scene import Scene
 from ndevm.plugin.source import Rule, Source
-from ndevm.plugin.status import Status
+from ndevm.plugin.view import navigation, owned
+from ndevm.plugin.view.labels_layer import hide_labels, vivid_colours
+from ndevm.plugin.view.scene import Scene
+from ndevm.plugin.widgets.forms import EditForm, LabelForm, ShowForm, SourceForm
+from ndevm.plugin.widgets.results import Prepared, Results, prepared
+from ndevm.plugin.widgets.status import Status
 
 _NO_LAYER = "Open an image first, or a sample from File > Open Sample > ndevm."
 _HOLDS_LABELS = f'This layer holds labels. To keep them, set Objects to "{Rule.AS_LABELED.value}".'

@@ -15,7 +15,7 @@ from ndevm.io.frame_record import calibration
 from ndevm.io.image import open_image
 from ndevm.plugin.calibration import frame_of, placement_of
 from ndevm.plugin.content import Content, content_of, glimpse
-from ndevm.plugin.layer_data import ORIGIN, Origin, fingerprint
+from ndevm.plugin.files.layer_data import ORIGIN, Origin, fingerprint
 from ndevm.plugin.script import Line, Traced, arguments, traced_call
 
 

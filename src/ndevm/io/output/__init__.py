@@ -1,0 +1,1 @@
+"""Safe writing, and the outputs that are no images."""

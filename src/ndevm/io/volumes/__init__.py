@@ -1,0 +1,1 @@
+"""Formats that hold one array in one file."""

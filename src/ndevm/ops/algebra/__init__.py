@@ -1,0 +1,1 @@
+"""Models from models: Booleans, morphology and geometry."""

@@ -1,0 +1,1 @@
+"""A model's boundary: its elements, polygons and meshes."""

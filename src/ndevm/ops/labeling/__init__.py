@@ -1,0 +1,1 @@
+"""Connected components, and what keeps, drops or edits them."""

@@ -1,0 +1,103 @@
+"""Measures of shape beyond the sums: brinks, smooth area, compactness and inertia."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ndevm.core.errors import EVMError
+from ndevm.core.jit import Floats, Ints
+from ndevm.core.keys import field, field_shifts
+from ndevm.core.ordering import order_by
+from ndevm.core.overlay import BOTH, combine
+from ndevm.core.progress import reported
+from ndevm.core.sections import Sections, boxes, shift
+from ndevm.core.sweep import extreme_vertices
+from ndevm.ops.measure.sums import tree_voxels
+
+
+def face_areas(spacing: Sequence[float]) -> Floats:
+    """The area of a voxel's face normal to each axis."""
+    return np.array([math.prod([*spacing[:k], *spacing[k + 1 :]]) for k in range(len(spacing))])
+
+
+def surface_areas(faces: Ints, spacing: Sequence[float]) -> Floats:
+    return np.asarray((faces * face_areas(spacing)).sum(axis=1), np.float64)
+
+
+def edge_lengths(forest: Sections, shape: Sequence[int], spacing: Sequence[float]) -> Floats:
+    """The total length of each tree's brinks, which join every other vertex on a line."""
+    keys, first = extreme_vertices(forest, shape)
+    tree = np.repeat(np.arange(forest.trees), np.diff(first))
+    total = np.zeros(forest.trees)
+    for axis, step in enumerate(spacing):
+        along = field(keys, shape, axis)
+        # The order is stable, so it keeps the vertices of a line ascending.
+        along = along[order_by([tree, keys - (along << field_shifts(shape)[axis])])]
+        total += step * np.bincount(tree[::2], along[1::2] - along[::2], forest.trees)
+    return total
+
+
+def crofton_areas(forest: Sections, spacing: Sequence[float]) -> Floats:
+    """Estimate the smooth surface from how often lattice lines enter each tree."""
+    ndim = forest.ndim
+    if ndim not in (2, 3):
+        raise EVMError(
+            f"The Crofton area and sphericity need 2 or 3 linked axes, got {ndim}. "
+            "Name the time and channel axes with separate=."
+        )
+    steps = [step for step in itertools.product((-1, 0, 1), repeat=ndim) if step > (0,) * ndim]
+    vectors = np.multiply(steps, spacing)
+    lengths = np.linalg.norm(vectors, axis=1)
+    weights = _direction_weights(vectors / lengths[:, None]) * math.prod(spacing) / lengths
+    voxels, shadow = tree_voxels(forest), np.zeros(forest.trees)
+    for step, weight in reported("Counting intercepts", zip(steps, weights), len(steps)):
+        # Half the volume of the tree XOR its shifted copy.
+        shadow += weight * (voxels - tree_voxels(combine(forest, shift(forest, step), BOTH)))
+    return shadow * (math.pi if ndim == 2 else 4)
+
+
+def _direction_weights(directions: Floats) -> Floats:
+    """The share of all directions that lie nearest to each of these or to its opposite."""
+    from scipy.spatial import SphericalVoronoi
+
+    cells = SphericalVoronoi(np.vstack([directions, -directions]), threshold=1e-12)
+    areas = cells.calculate_areas()[: len(directions)]
+    return np.asarray(areas / areas.sum())
+
+
+def sphericities(volume: Floats, area: Floats, ndim: int) -> Floats:
+    """MorphoLibJ's sphericity, 36 pi V^2 / S^3, or in 2D its circularity, 4 pi A / P^2."""
+    return (4 if ndim == 2 else 36) * math.pi * volume ** (ndim - 1) / area**ndim
+
+
+def equivalent_diameters(volume: Floats, ndim: int) -> Floats:
+    unit_ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    return np.asarray(2 * (volume / unit_ball) ** (1 / ndim))
+
+
+def compactnesses(voxels: Ints, faces: Ints) -> Floats:
+    """The faces that voxels share, over those that a cube of as many voxels would share."""
+    ndim, count = faces.shape[1], voxels.astype(np.float64)
+    shared = ndim * count - faces.sum(axis=1, dtype=np.float64) / 2
+    in_cube = ndim * (count - count ** ((ndim - 1) / ndim))
+    return np.divide(shared, in_cube, out=np.where(voxels == 1, 1.0, np.nan), where=voxels > 1)
+
+
+def inertia_eigenvalues(forest: Sections, spacing: Sequence[float]) -> Floats:
+    """Descending eigenvalues of each tree's inertia tensor, with voxels as points of mass."""
+    corners, tree = boxes(forest.levels, forest.trees), forest.tree_of_runs()
+    sides = (corners[:, 1] - corners[:, 0]).T.astype(np.float64)
+    share = sides.prod(axis=0) / tree_voxels(forest)[tree]
+
+    def mean(values: Floats) -> Floats:
+        return np.bincount(tree, share * values, forest.trees).astype(np.float64)
+
+    away = [centres - mean(centres)[tree] for centres in corners[:, 0].T + sides / 2]
+    covariance = np.empty((forest.trees, forest.ndim, forest.ndim))
+    for i, j in itertools.combinations_with_replacement(range(forest.ndim), 2):
+        within_box = (sides[i] ** 2 - 1) / 12 if i == j else 0
+        covariance[:, i, j] = covariance[:, j, i] = mean(away[i] * away[j] + within_box)
+    spreads = np.linalg.eigvalsh(covariance * np.outer(spacing, spacing))
+    return np.asarray(np.maximum(spreads.sum(axis=1, keepdims=True) - spreads, 0))

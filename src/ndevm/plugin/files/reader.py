@@ -1,0 +1,105 @@
+"""Open TIFF, OME-Zarr and .evm files as calibrated layers."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ndevm.core.errors import EVMError
+from ndevm.core.frame import Frame
+from ndevm.evm import EVM
+from ndevm.io.channels import TrueColourError
+from ndevm.io.files import open_any
+from ndevm.io.image import Image, open_image
+from ndevm.io.paths import MODEL_SUFFIXES, PathLike, as_path, is_zarr
+from ndevm.plugin.calibration import placement_for
+from ndevm.plugin.content import Content, content_of, glimpse
+from ndevm.plugin.files.layer_data import (
+    ORIGIN,
+    LayerData,
+    Origin,
+    dense_if_small,
+    fingerprint,
+    model_data,
+)
+from ndevm.plugin.script import Line, Traced, arguments
+
+_SUFFIXES = (*MODEL_SUFFIXES, ".lsm")
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
+    """Take one file, store or folder of planes. A list to be stacked is left to napari."""
+    if not isinstance(path, str):
+        return None
+    names = [path]
+    if Path(path).is_dir():
+        if is_zarr(Path(path)):
+            return read_layers
+        names = [entry.name for entry in Path(path).iterdir() if entry.is_file()]
+    return read_layers if any(name.lower().endswith(_SUFFIXES) for name in names) else None
+
+
+def read_layers(path: PathLike, **options: Any) -> list[LayerData]:
+    """The layers of a file. The options are those of `ndevm.read_labels`."""
+    path = as_path(path).absolute()
+    name = path.stem.removesuffix(".ome")
+    try:
+        stored = open_any(path, **options)
+    except TrueColourError:
+        return _colour_layers(path, name, options)
+    if stored.ndim < 2 or 0 in stored.shape:
+        raise EVMError(f"{path} has shape {stored.shape}, so there is no plane to show.")
+    if isinstance(stored, Image):
+        data, keywords = _file_layer(stored, path, options, name=name)
+        if _suits_a_labels_layer(path, data):
+            return [(data, keywords, "labels")]
+        return [_as_image(data, keywords)]
+    function = "read" if isinstance(stored, EVM) else "read_labels"
+    call = (f"ndevm.{function}", *arguments(str(path), **options))
+    data, metadata = model_data(Traced(stored, Line("stored", call, "import ndevm")))
+    frame = Frame(stored.shape, stored.axes, stored.spacing, stored.unit, stored.time_unit)
+    return [(data, {"name": name, "metadata": metadata, **placement_for(frame)}, "labels")]
+
+
+def _file_layer(
+    image: Image, path: Path, options: dict[str, Any], **look: Any
+) -> tuple[Any, dict[str, Any]]:
+    data = dense_if_small(image)
+    origin = Origin(fingerprint(data), str(path), options)
+    return data, {"metadata": {ORIGIN: origin}, **placement_for(image.frame), **look}
+
+
+def _as_image(data: Any, keywords: dict[str, Any]) -> LayerData:
+    if isinstance(data, Image):
+        # napari would read more of a large file to find the limits.
+        planes = glimpse(data)
+        finite = planes[np.isfinite(planes)].astype(float)
+        least, most = finite.min(initial=0), finite.max(initial=0)
+        keywords["contrast_limits"] = (least, most if most > least else least + 1)
+    return data, keywords | {"rgb": False}, "image"
+
+
+def _suits_a_labels_layer(path: Path, data: Any) -> bool:
+    if data.dtype.kind not in "iu":
+        return False
+    return content_of(glimpse(data)) is Content.LABELS or _is_marked_as_labels(path)
+
+
+def _is_marked_as_labels(path: Path) -> bool:
+    if not is_zarr(path):
+        return False
+    from ndevm.io.zarr.reader import import_zarr
+
+    attributes = dict(import_zarr().open(path, mode="r").attrs)
+    return "image-label" in attributes.get("ome", attributes)
+
+
+def _colour_layers(path: Path, name: str, options: dict[str, Any]) -> list[LayerData]:
+    """A layer for each colour: together they show the picture, and each can be labeled."""
+    layers = []
+    for channel, colour in enumerate(("red", "green", "blue")):
+        chosen: dict[str, Any] = options | {"channel": channel}
+        look = {"name": f"{name} {colour}", "colormap": colour, "blending": "additive"}
+        layers.append(_as_image(*_file_layer(open_image(path, **chosen), path, chosen, **look)))
+    return layers

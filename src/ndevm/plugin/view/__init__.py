@@ -1,0 +1,1 @@
+"""What the viewer draws, and how it follows sliders, camera and mouse."""
