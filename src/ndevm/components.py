@@ -1,8 +1,8 @@
-"""The public type for a labeled image. Each method checks its arguments and delegates."""
+"""The public type for a labeled image. Its further methods are in `methods/`, by subject."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -11,24 +11,23 @@ from numpy.typing import DTypeLike, NDArray
 
 import ndevm
 from ndevm.core.blocks import as_sliceable
-from ndevm.core.errors import EVMError, UnknownLabelError
-from ndevm.core.frame import Axes, Frame, at_least, checked_connectivity
-from ndevm.core.jit import Flags, Ints
+from ndevm.core.errors import EVMError
+from ndevm.core.frame import Frame
 from ndevm.core.lazy import LazyArray
 from ndevm.core.sections import Level, Sections
 from ndevm.core.select import take_runs
 from ndevm.core.tidy import smallest
 from ndevm.core.touching import Neighbourhood
 from ndevm.framed import At, Framed, Spacing
+from ndevm.methods.label_choice import LabelChoice
+from ndevm.methods.label_measures import LabelMeasures
 from ndevm.ops.algebra import geometry
 from ndevm.ops.boundary.mesh import Mesh, mesh
 from ndevm.ops.boundary.polygons import Polygons, polygons
 from ndevm.ops.labeling import labeled
-from ndevm.ops.measure import table
-from ndevm.ops.measure.sums import box_sums
 
 
-class Components(Framed):
+class Components(LabelChoice, LabelMeasures):
     """A labeled image that is never dense unless asked. ``components[label]`` is an `EVM`.
 
     Examples
@@ -38,28 +37,10 @@ class Components(Framed):
     [2, 1]
     """
 
-    __slots__ = ("_by_label", "_ids", "_labeled", "_lazy", "_near")
-    _labeled: Sections
-    _ids: labeled.Ids
-    _near: Neighbourhood
-    _by_label: tuple[Ints, Ints] | None
-    _lazy: LazyArray | None
+    __slots__ = ()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("Get Components from EVM.label, Components.from_array or read_labels.")
-
-    @classmethod
-    def _of(
-        cls, frame: Frame, sections: Sections, ids: labeled.Ids, near: Neighbourhood
-    ) -> Components:
-        components = object.__new__(cls)
-        components._frame, components._labeled, components._near = frame, sections, near
-        components._ids, components._by_label, components._lazy = ids, None, None
-        return components
-
-    @property
-    def _sections(self) -> Sections:
-        return self._labeled
 
     @classmethod
     def from_array(
@@ -92,9 +73,6 @@ class Components(Framed):
     def separate(self) -> tuple[int, ...]:
         """The axes along which the labeling let nothing touch."""
         return tuple(self._near.separate)
-
-    def __len__(self) -> int:
-        return len(self._ids)
 
     def __repr__(self) -> str:
         return self._describe(f"count={len(self)}")
@@ -143,33 +121,6 @@ class Components(Framed):
         alone = take_runs(self._labeled, runs[first[row] : first[row + 1]])
         return ndevm.EVM._of(self._frame, labeled.mask(alone))
 
-    def _rows(self, labels: Any) -> Ints:
-        given = np.asarray(labels if isinstance(labels, np.ndarray) else list(labels))
-        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
-            raise UnknownLabelError(f"Labels must be whole numbers, got {labels!r}.")
-        wanted = given.astype(self._ids.dtype)
-        rows = np.searchsorted(self._ids, wanted)
-        known = (given > 0) & (rows < len(self))
-        known[known] = self._ids[rows[known]] == wanted[known]
-        if not known.all():
-            held = f"run from {self._ids[0]} to {self._ids[-1]}" if len(self) else "are empty"
-            raise UnknownLabelError(f"There is no label {given[~known][0]}. The ids {held}.")
-        return rows
-
-    def _keep(self, wanted: Flags, ids: labeled.Ids) -> Components:
-        return self._of(self._frame, labeled.keep(self._labeled, wanted), ids, self._near)
-
-    def select(self, ids: int | Iterable[int]) -> Components:
-        """Only these components, with the labels that they have now."""
-        wanted = np.zeros(len(self), np.bool_)
-        wanted[self._rows(ids if isinstance(ids, Iterable) else [ids])] = True
-        return self._keep(wanted, self._ids[wanted])
-
-    def remove_small(self, min_size: float) -> Components:
-        """Only the components of at least `min_size` voxels, numbered from 1 again."""
-        wanted = box_sums(self._labeled, len(self)).voxels >= at_least(min_size, 0, "min_size")
-        return self._keep(wanted, np.arange(1, np.count_nonzero(wanted) + 1))
-
     def mask(self) -> ndevm.EVM:
         """All components as one model."""
         return ndevm.EVM._of(self._frame, labeled.mask(self._labeled))
@@ -184,50 +135,9 @@ class Components(Framed):
         near = Neighbourhood(min(self.connectivity, frame.ndim), separate[: frame.ndim - 1])
         return self._of(frame, sections, self._ids[ranks - 1], near)
 
-    @property
-    def lazy(self) -> LazyArray:
-        """A read-only array-like of the labels that decodes a region at a time."""
-        if self._lazy is None:
-            self._lazy = LazyArray(self._labeled, self.shape, labeled.palette(self._ids, None))
-        return self._lazy
-
     def to_array(self, dtype: DTypeLike | None = None) -> NDArray[Any]:
         """The label image, by default in the smallest unsigned type of at least 16 bits."""
         return LazyArray(self._labeled, self.shape, labeled.palette(self._ids, dtype))[...]
-
-    def measure(
-        self,
-        properties: str | Iterable[str] | None = None,
-        *,
-        intensity: Any = None,
-        separate: Axes = None,
-        connectivity: int | None = None,
-    ) -> table.Table:
-        """A table with a row per component, ready for ``pandas.DataFrame``.
-
-        Parameters
-        ----------
-        properties : sequence of str, optional
-            The columns to give in place of the default ones, beside `label`.
-        intensity : array-like, optional
-            A grey image of the same shape. It adds its four columns to the default ones.
-        separate : str or sequence, optional
-            Further axes to measure frame by frame. A label gets a row for each frame it is in.
-        connectivity : int, optional
-            For `euler_number`, in place of that of the labeling.
-        """
-        names = table.checked_names(properties, intensity=intensity is not None)
-        sections, ids = self._labeled, self._ids
-        axes = self._frame.separate_axes([*self.separate, *self._frame.axis_set(separate)])
-        if axes != self.separate:
-            sections, ids = table.split_by_frame(sections, ids, axes)
-        chosen = self.connectivity if connectivity is None else connectivity
-        near = Neighbourhood(checked_connectivity(chosen, self.ndim), axes)
-        return table.measure(sections, ids, self._frame, near, names, intensity)
-
-    def contacts(self) -> table.Table:
-        """The labels that share faces: columns `label_a` < `label_b`, and the shared `area`."""
-        return table.contacts(self._labeled, self._ids, self._frame, self.separate)
 
     def polygons(self) -> Polygons:
         """In 2D, each component's own contours, also where components touch."""

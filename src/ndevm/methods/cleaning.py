@@ -18,7 +18,7 @@ class Cleaning(Mask):
         `connectivity` is that of the objects. The background connects by faces alone, unless
         `connectivity` is 1: then it connects in every way.
         """
-        near = self._near(connectivity, separate)
+        near = self._near(connectivity, self._frame.flat_axes(separate))
         return self._like(clean.fill_holes(self._sections, self.shape, near))
 
     def remove_small(

@@ -19,41 +19,24 @@ from ndevm.core.sweep import extreme_vertices
 from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
 from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.clean import border_axes, on_border
-from ndevm.ops.measure import shape
+from ndevm.ops.measure import columns, shape
 from ndevm.ops.measure.euler import euler_numbers
 from ndevm.ops.measure.intensity import intensity_columns
 from ndevm.ops.measure.sums import Sums, box_sums, exact_sums
 
 Table = dict[str, NDArray[Any]]
 
-DEFAULT = ("num_pixels", "volume", "surface_area", "centroid", "bbox", "touches_border")
+DEFAULT, INTENSITY = columns.DEFAULT, columns.INTENSITY
 FROM_SUMS = (*DEFAULT, "compactness", "equivalent_diameter")
-INTENSITY = ("intensity_mean", "intensity_min", "intensity_max", "intensity_std")
-ALL = (
-    *FROM_SUMS,
-    "euler_number",
-    "n_vertices",
-    "edge_length",
-    "surface_area_crofton",
-    "sphericity",
-    "inertia_tensor_eigvals",
-    *INTENSITY,
-)
 
 
-def checked_names(
-    properties: str | Iterable[str] | None, offered: Sequence[str] = ALL, intensity: bool = False
-) -> list[str]:
-    if properties is None:
-        return [*DEFAULT, *(INTENSITY if intensity else ())]
-    single = isinstance(properties, str) or not isinstance(properties, Iterable)
-    names = [name for name in ([properties] if single else properties) if name != "label"]
+def checked_names(properties: str | Iterable[str] | None, offered: Sequence[str]) -> list[str]:
+    """As `columns.checked`, where only some properties can be had."""
+    names = columns.checked(properties, intensity=properties is not None)
     for name in names:
         if name not in offered:
             raise EVMError(f"Unknown property {name!r}. Choose from: label, {', '.join(offered)}.")
-        if name in INTENSITY and not intensity:
-            raise EVMError(f"{name} needs a grey image. Give one with intensity=.")
-    return list(map(str, names))
+    return names
 
 
 @dataclass
@@ -81,7 +64,7 @@ class SumMeasures:
 
     @cached_property
     def linked(self) -> list[int]:
-        return self.frame.other_axes(self.separate)
+        return columns.measured_axes(self.frame, self.separate)
 
     @cached_property
     def spacing(self) -> list[float]:
@@ -137,7 +120,7 @@ class ModelMeasures(SumMeasures):
 
     @cached_property
     def forest(self) -> Sections:
-        return labeled.forest(self.sections, len(self.ids), self.separate)
+        return labeled.forest(self.sections, len(self.ids), self.frame.other_axes(self.linked))
 
     @property
     def euler_number(self) -> Ints:
@@ -192,7 +175,7 @@ def split_by_frame(
 
 
 def contacts(sections: Sections, ids: labeled.Ids, frame: Frame, separate: Sequence[int]) -> Table:
-    linked = frame.other_axes(separate)
+    linked = columns.measured_axes(frame, separate)
     area_of_bit = np.zeros(1 << frame.ndim)
     area_of_bit[np.left_shift(1, linked)] = shape.face_areas(frame.take(linked).spacing)
 

@@ -1,0 +1,50 @@
+"""Tables of a label image."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ndevm.core.frame import Axes, checked_connectivity
+from ndevm.core.touching import Neighbourhood
+from ndevm.methods.labels import Labels
+from ndevm.ops.measure import columns, table
+
+
+class LabelMeasures(Labels):
+    __slots__ = ()
+
+    def measure(
+        self,
+        properties: str | Iterable[str] | None = None,
+        *,
+        intensity: Any = None,
+        separate: Axes = None,
+        connectivity: int | None = None,
+    ) -> table.Table:
+        """A table with a row per component, ready for ``pandas.DataFrame``.
+
+        Parameters
+        ----------
+        properties : sequence of str, optional
+            The columns to give in place of the default ones, beside `label`.
+        intensity : array-like, optional
+            A grey image of the same shape. It adds its four columns to the default ones.
+        separate : str or sequence, optional
+            Further axes to measure frame by frame. A label gets a row for each frame it is in.
+        connectivity : int, optional
+            For `euler_number`, in place of that of the labeling.
+        """
+        axes = self._separate(separate)
+        chosen = self._near.connectivity if connectivity is None else connectivity
+        chosen = checked_connectivity(chosen, self.ndim)
+        names = columns.checked(properties, self._frame, axes, intensity, chosen)
+        near = Neighbourhood(chosen, columns.row_axes(names, self._frame, axes))
+        sections, ids = self._labeled, self._ids
+        if near.separate != tuple(self._near.separate):
+            sections, ids = table.split_by_frame(sections, ids, near.separate)
+        return table.measure(sections, ids, self._frame, near, names, intensity)
+
+    def contacts(self) -> table.Table:
+        """The labels that share faces: columns `label_a` < `label_b`, and the shared `area`."""
+        return table.contacts(self._labeled, self._ids, self._frame, self._near.separate)

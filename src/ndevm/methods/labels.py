@@ -1,0 +1,80 @@
+"""What the methods of a label image share: its runs and ids, and how they make a new one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from ndevm.core.errors import UnknownLabelError
+from ndevm.core.frame import Axes, Frame
+from ndevm.core.jit import Flags, Ints
+from ndevm.core.lazy import LazyArray
+from ndevm.core.sections import Sections
+from ndevm.core.touching import Neighbourhood
+from ndevm.framed import Framed
+from ndevm.ops.labeling import labeled
+
+
+class Labels(Framed):
+    """Runs hold the ranks 1..count of `_ids`. Each lies within one frame of `_near.separate`."""
+
+    __slots__ = ("_by_label", "_ids", "_labeled", "_lazy", "_near")
+    _labeled: Sections
+    _ids: labeled.Ids
+    _near: Neighbourhood
+    _by_label: tuple[Ints, Ints] | None
+    _lazy: LazyArray | None
+
+    @classmethod
+    def _of(cls, frame: Frame, sections: Sections, ids: labeled.Ids, near: Neighbourhood) -> Self:
+        components = object.__new__(cls)
+        components._frame, components._labeled, components._near = frame, sections, near
+        components._ids, components._by_label, components._lazy = ids, None, None
+        return components
+
+    def _like(self, sections: Sections, frame: Frame | None = None) -> Self:
+        """New runs with the present ranks. A label that has no run left is gone."""
+        sections, ranks = labeled.ranked(sections)
+        return self._of(frame or self._frame, sections, self._ids[ranks - 1], self._near)
+
+    def _keep(self, wanted: Flags, ids: labeled.Ids) -> Self:
+        return self._of(self._frame, labeled.keep(self._labeled, wanted), ids, self._near)
+
+    @property
+    def _sections(self) -> Sections:
+        return self._labeled
+
+    @property
+    def lazy(self) -> LazyArray:
+        """A read-only array-like of the labels that decodes a region at a time."""
+        if self._lazy is None:
+            self._lazy = LazyArray(self._labeled, self.shape, labeled.palette(self._ids, None))
+        return self._lazy
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def _separate(self, further: Axes) -> tuple[int, ...]:
+        """The separate axes of the labeling, and these."""
+        return self._frame.separate_axes([*self._near.separate, *self._frame.axis_set(further)])
+
+    def _rows(self, labels: Any) -> Ints:
+        given = np.asarray(labels if isinstance(labels, np.ndarray) else list(labels))
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+            raise UnknownLabelError(f"Labels must be whole numbers, got {labels!r}.")
+        wanted = given.astype(self._ids.dtype)
+        rows = np.searchsorted(self._ids, wanted)
+        known = (given > 0) & (rows < len(self))
+        known[known] = self._ids[rows[known]] == wanted[known]
+        if not known.all():
+            held = f"run from {self._ids[0]} to {self._ids[-1]}" if len(self) else "are empty"
+            raise UnknownLabelError(f"There is no label {given[~known][0]}. The ids {held}.")
+        return rows
+
+    def _named(self, ids: int | Iterable[int]) -> Flags:
+        """For each label, whether it is among these."""
+        named = np.zeros(len(self), np.bool_)
+        named[self._rows(ids if isinstance(ids, Iterable) else [ids])] = True
+        return named

@@ -1,0 +1,168 @@
+"""Which properties a table can have, and which columns each of them gives."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from ndevm.core.errors import EVMError
+from ndevm.core.frame import Axes, Frame
+
+
+class Property(NamedTuple):
+    dimensions: tuple[int, ...] = ()  # The numbers of measured axes that it allows, if not all.
+    parts: Literal["one", "axes", "corners", "measured axes"] = "one"
+    of_intensity: bool = False
+    in_space: bool = False  # It rests on lengths, so it is taken within one time point.
+
+
+PROPERTIES = {
+    "num_pixels": Property(),
+    "volume": Property(),
+    "surface_area": Property(),
+    "centroid": Property(parts="axes"),
+    "bbox": Property(parts="corners"),
+    "touches_border": Property(),
+    "compactness": Property(),
+    "equivalent_diameter": Property(),
+    "euler_number": Property(),
+    "n_vertices": Property(),
+    "edge_length": Property(),
+    "surface_area_crofton": Property((2, 3)),
+    "sphericity": Property((2, 3)),
+    "inertia_tensor_eigvals": Property(parts="measured axes"),
+    "intensity_mean": Property(of_intensity=True),
+    "intensity_min": Property(of_intensity=True),
+    "intensity_max": Property(of_intensity=True),
+    "intensity_std": Property(of_intensity=True),
+}
+DEFAULT = ("num_pixels", "volume", "surface_area", "centroid", "bbox", "touches_border")
+INTENSITY = ("intensity_mean", "intensity_min", "intensity_max", "intensity_std")
+
+# What other programs call our properties, or their nearest kin.
+_OTHER_NAMES = {
+    "area": "volume",
+    "size": "num_pixels",
+    "perimeter": "surface_area",
+    "perimeter_crofton": "surface_area_crofton",
+    "circularity": "sphericity",
+    "equivalent_diameter_area": "equivalent_diameter",
+    "mean_intensity": "intensity_mean",
+    "min_intensity": "intensity_min",
+    "max_intensity": "intensity_max",
+}
+
+
+def available(
+    frame: Frame | None,
+    separate: Axes = None,
+    intensity: Any = None,
+    connectivity: int | None = None,
+) -> list[str]:
+    """The properties that `measure` accepts. With no frame, those that some image has.
+
+    `intensity` is what `measure` is given; True or the channels' names do as well.
+    """
+    request = frame, separate, intensity, connectivity
+    return [name for name in PROPERTIES if not _obstacle(name, *request)]
+
+
+def checked(
+    properties: str | Iterable[str] | None,
+    frame: Frame | None = None,
+    separate: Axes = None,
+    intensity: Any = None,
+    connectivity: int | None = None,
+) -> list[str]:
+    """The properties that were asked for, or the default ones. It raises what `measure` would."""
+    if properties is None:
+        return [*DEFAULT, *(INTENSITY if channels(intensity) else ())]
+    single = isinstance(properties, str) or not isinstance(properties, Iterable)
+    names = [name for name in ([properties] if single else properties) if name != "label"]
+    request = frame, separate, intensity, connectivity
+    for name in names:
+        if not isinstance(name, str) or name not in PROPERTIES:
+            raise unknown("property", name, available(*request))
+        if obstacle := _obstacle(name, *request):
+            raise EVMError(obstacle)
+    return list(dict.fromkeys(map(str, names)))
+
+
+def headers(
+    names: Iterable[str], frame: Frame, separate: Axes = None, intensity: Any = None
+) -> dict[str, str]:
+    """The columns of these properties, in the table's order, each with its property."""
+    found = {}
+    for name in names:
+        kind = PROPERTIES[name]
+        measured = len(measured_axes(frame, row_axes([name], frame, separate)))
+        counts = {"axes": frame.ndim, "corners": 2 * frame.ndim, "measured axes": measured}
+        parts = [""] if kind.parts == "one" else [f"-{k}" for k in range(counts[kind.parts])]
+        for channel in channels(intensity) if kind.of_intensity else [""]:
+            found |= {f"{name}{part}{channel and '-'}{channel}": name for part in parts}
+    return found
+
+
+def row_axes(names: Iterable[str], frame: Frame, separate: Axes = None) -> tuple[int, ...]:
+    """The axes along which a label gets a row for each frame that it is in."""
+    axes = frame.separate_axes(separate)
+    if any(PROPERTIES[name].in_space for name in names):
+        outside = set(frame.other_axes(frame.space_axes(axes))) - set(frame.padded)
+        return tuple(sorted({*axes, *outside}))
+    return axes
+
+
+def measured_axes(frame: Frame, separate: Axes) -> list[int]:
+    """The axes that are neither separate nor padded."""
+    return frame.other_axes(frame.flat_axes(separate))
+
+
+def channels(intensity: Any) -> list[str]:
+    """The names of the grey images. A single one has the empty name."""
+    if intensity is None or intensity is False:
+        return []
+    if not isinstance(intensity, Mapping):
+        return [""]
+    if not intensity or not all(isinstance(name, str) and name for name in intensity):
+        raise EVMError(
+            "intensity needs a name for each image, as in {'gfp': image}, "
+            f"got the names {list(intensity)}."
+        )
+    return list(intensity)
+
+
+def unknown(what: str, name: Any, offered: Sequence[str]) -> EVMError:
+    """The error for a name that is not offered, with the nearest one that is."""
+    word = str(name).lower()
+    known = {other: ours for other, ours in _OTHER_NAMES.items() if ours in PROPERTIES}
+    known |= {ours.lower(): ours for ours in (*PROPERTIES, *offered) if what == "property"}
+    known |= {ours.lower(): ours for ours in offered}
+    starting = [other for other in known if len(word) > 3 and other.startswith(word)]
+    nearest = [word] if word in known else starting or difflib.get_close_matches(word, known, 1)
+    hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
+    return EVMError(f"Unknown {what} {name!r}.{hint} Choose from: label, {', '.join(offered)}.")
+
+
+def _obstacle(
+    name: str, frame: Frame | None, separate: Axes, intensity: Any, connectivity: int | None
+) -> str | None:
+    """Why a property cannot be measured, if it cannot."""
+    kind = PROPERTIES[name]
+    if kind.of_intensity and not channels(intensity):
+        return f"{name} needs a grey image. Give one with intensity=."
+    if frame is None:
+        return None
+    try:
+        count = len(measured_axes(frame, row_axes([name], frame, separate)))
+    except EVMError as error:
+        return str(error)
+    if kind.dimensions and count not in kind.dimensions:
+        needs = f"{name} needs {' or '.join(map(str, kind.dimensions))}"
+        if kind.in_space:
+            return f"{needs} axes in space, got {count}. Name the others with separate=."
+        return f"{needs} linked axes, got {count}. Name the time and channel axes with separate=."
+    if name == "euler_number" and 1 < (connectivity or count) < count:
+        return (
+            f"The Euler number is defined at connectivity 1 or {count} in {count}D, "
+            f"got {connectivity}."
+        )
+    return None
