@@ -152,7 +152,11 @@ class EVM(Building, Morphology, Cleaning, Measuring, Bounding, Distances, Pores)
     # Label
 
     def label(
-        self, connectivity: int | None = None, *, separate: Axes = None, periodic: Axes = None
+        self,
+        connectivity: int | None = None,
+        *,
+        separate: Axes = None,
+        periodic: Axes | bool = None,
     ) -> Components:
         """The connected components, numbered as scikit-image numbers them.
 

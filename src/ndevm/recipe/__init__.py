@@ -1,0 +1,1 @@
+"""Chains of steps as data: what every front end builds, checks and runs."""
