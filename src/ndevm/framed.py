@@ -58,15 +58,21 @@ class Framed:
         """The unit of the spacing along T."""
         return self._frame.time_unit
 
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The position of the first voxel's centre, in the units of the spacing."""
+        return self._frame.origin
+
     def calibrated(
         self,
         axes: str | None = None,
         spacing: Spacing = None,
         unit: str | None = None,
         time_unit: str | None = None,
+        origin: float | Iterable[float] | None = None,
     ) -> Self:
         """The same voxels, with the given parts of the calibration replaced."""
-        return self._reframed(self._frame.overridden(axes, spacing, unit, time_unit))
+        return self._reframed(self._frame.overridden(axes, spacing, unit, time_unit, origin))
 
     def _reframed(self, frame: Frame) -> Self:
         """The same voxels in another frame of the same shape."""
@@ -90,6 +96,8 @@ class Framed:
             parts.append(f"axes={self.axes!r}")
         if self.unit or set(self.spacing) != {1}:
             parts.append(f"spacing=({', '.join(f'{step:g}' for step in self.spacing)})")
+        if any(self.origin):
+            parts.append(f"origin=({', '.join(f'{place:g}' for place in self.origin)})")
         if self.unit:
             parts.append(f"unit={self.unit!r}")
         return f"{type(self).__name__}({', '.join(parts)})"

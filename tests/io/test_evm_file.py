@@ -10,6 +10,7 @@ import pytest
 
 import ndevm
 from ndevm import EVM, Components, EVMError
+from ndevm.core.orientation import Orientation
 from ndevm.io import evm_file
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -58,6 +59,24 @@ def test_version_1_files_open():
     assert large.to_array().tolist() == [[7, 0, 2**40], [2**63 + 1, 7, 7]]
 
 
+def test_version_2_files_open():
+    model = ndevm.read(FIXTURES / "v2_origin.evm")
+    dense.assert_models(model, np.eye(3, 4, dtype=bool)[None])
+    assert (model.origin, model.unit, model._frame.padded) == ((0, -2.5, 100), "µm", (0,))
+
+    plane = ndevm.read_labels(FIXTURES / "v2_oblique.evm")
+    np.testing.assert_array_equal(plane.to_array(), np.diag([1, 2, 3]))
+    directions = ((0.6, 0.8, 0), (-0.8, 0.6, 0), (0, 0, -1))
+    absent = ((0, 1), (0, 1), (12, 3))
+    assert plane._frame.orientation == Orientation((1, 0, None), directions, absent, "RAS", 1)
+    assert plane.origin == (5, -7)
+
+
+def test_only_a_file_with_a_place_needs_version_2():
+    mask = EVM.from_array(np.eye(3))
+    assert [stored_bytes(one)[8] for one in (mask, mask.calibrated(origin=1))] == [1, 2]
+
+
 def test_released_pickles_load():
     model, components = pickle.loads((FIXTURES / "v1.pickle").read_bytes())
     dense.assert_models(model, np.eye(3, dtype=bool))
@@ -70,7 +89,7 @@ def test_faults_are_named(tmp_path):
     for broken, message in (
         (b"II*\0", "not an .evm file"),
         (content[:-9], "checksum"),
-        (signed(content[:8] + struct.pack("<I", 2) + content[12:-4]), "version 2.*Upgrade"),
+        (signed(content[:8] + struct.pack("<I", 3) + content[12:-4]), "version 3.*Upgrade"),
         (signed(content[:-4].replace(b"[3, 3]", b"[3, 2]")), "outside the frame"),
     ):
         path.write_bytes(broken)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ndevm.core.errors import EVMError, warn
 from ndevm.core.limits import check_shape
+from ndevm.core.orientation import Orientation
 
 Axis = int | str
 Axes = Axis | Iterable[Axis] | None
@@ -30,6 +31,21 @@ class Frame:
     time_unit: str | None
     # Axes of length 1 that a file has only because its format asks for them.
     padded: tuple[int, ...] = ()
+    # The position of the first voxel's centre. Left out, it is 0 on each axis.
+    origin: tuple[float, ...] = ()
+    orientation: Orientation | None = None
+
+    def __post_init__(self) -> None:
+        if not any(self.origin):
+            object.__setattr__(self, "origin", (0.0,) * self.ndim)
+        if not isinstance(self.orientation, Orientation | None):  # As `asdict` left it.
+            object.__setattr__(
+                self, "orientation", Orientation.checked(self.orientation, self.ndim)
+            )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release pickled fewer fields.
+        vars(self).update(vars(Frame(**state)))
 
     @classmethod
     def checked(
@@ -40,6 +56,8 @@ class Frame:
         unit: str | None = None,
         time_unit: str | None = None,
         padded: Iterable[int] = (),
+        origin: float | Iterable[float] | None = None,
+        orientation: Any = None,
     ) -> Self:
         """Build a frame from what a user gave, or say what is wrong with it."""
         lengths = whole_numbers(shape, "shape")
@@ -48,11 +66,18 @@ class Frame:
             if text is not None and not isinstance(text, str):
                 raise EVMError(f"A unit must be text such as 'µm', got {text!r}.")
         letters, steps = _letters(axes, lengths), _steps(spacing, lengths)
-        return cls(lengths, letters, steps, unit, time_unit, _padding(padded, lengths))
+        marked, place = _padding(padded, lengths), _position(origin, lengths)
+        if orientation is not None:
+            orientation = Orientation.checked(orientation, len(lengths))
+        return cls(lengths, letters, steps, unit, time_unit, marked, place, orientation)
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
+
+    @property
+    def is_placed(self) -> bool:
+        return any(self.origin) or self.orientation is not None
 
     @property
     def outside_space(self) -> list[str]:
@@ -129,10 +154,39 @@ class Frame:
             axes=self.axes and "".join(self.axes[axis] for axis in axes),
             spacing=tuple(self.spacing[axis] for axis in axes),
             padded=tuple(new for new, axis in enumerate(axes) if axis in self.padded),
+            origin=tuple(self.origin[axis] for axis in axes),
+            orientation=self.orientation and self.orientation.take(axes, self.origin, self.spacing),
+        )
+
+    def stacked(self, count: int, letter: str | None) -> "Frame":
+        """The frame of `count` such images along a new first axis."""
+        if orientation := self.orientation:
+            axes = tuple(None if axis is None else axis + 1 for axis in orientation.axes)
+            orientation = replace(orientation, axes=axes)
+        return self._with(
+            shape=(count, *self.shape),
+            axes=letter and self.axes and letter + self.axes,
+            spacing=(1, *self.spacing),
+            padded=[axis + 1 for axis in self.padded],
+            origin=(0, *self.origin),
+            orientation=orientation,
+        )
+
+    def moved(self, offset: Iterable[float]) -> "Frame":
+        """The frame whose first voxel lies at this index of this one."""
+        lengths = [float(index * step) for index, step in zip(offset, self.spacing, strict=True)]
+        orientation, change = (
+            self.orientation.turned(lengths) if self.orientation else (None, lengths)
+        )
+        return replace(
+            self, origin=tuple(map(operator.add, self.origin, change)), orientation=orientation
         )
 
     def resized(self, shape: Iterable[int]) -> "Frame":
-        return Frame.checked(shape, self.axes, self.spacing, self.unit, self.time_unit, self.padded)
+        return self._with(shape=shape)
+
+    def _with(self, **changes: Any) -> "Frame":
+        return Frame.checked(**vars(self) | changes)
 
     def is_scaled_like(self, other: "Frame") -> bool:
         return np.allclose(self.spacing, other.spacing, rtol=1e-4, atol=0)
@@ -149,7 +203,16 @@ class Frame:
                 f"{other.unit}. Voxels are matched by index, and the first spacing is kept."
             )
         calibrated = self if self.unit or set(self.spacing) != {1} else other
-        return replace(calibrated, axes=self.axes or other.axes, padded=self.padded or other.padded)
+        # An origin means nothing in another unit.
+        alike = [one for one in (self, other) if one.unit in (None, calibrated.unit)]
+        placed = next((one for one in alike if one.is_placed), calibrated)
+        return replace(
+            calibrated,
+            axes=self.axes or other.axes,
+            padded=self.padded or other.padded,
+            origin=placed.origin,
+            orientation=placed.orientation,
+        )
 
     def overridden(
         self,
@@ -157,16 +220,17 @@ class Frame:
         spacing: float | Iterable[float] | None = None,
         unit: str | None = None,
         time_unit: str | None = None,
+        origin: float | Iterable[float] | None = None,
     ) -> "Frame":
         """This frame with those parts of its calibration replaced that are not None."""
-        return Frame.checked(
-            self.shape,
-            self.axes if axes is None else axes,
-            self.spacing if spacing is None else spacing,
-            self.unit if unit is None else unit,
-            self.time_unit if time_unit is None else time_unit,
-            self.padded,
-        )
+        given = {
+            "axes": axes,
+            "spacing": spacing,
+            "unit": unit,
+            "time_unit": time_unit,
+            "origin": origin,
+        }
+        return self._with(**{name: part for name, part in given.items() if part is not None})
 
 
 def whole_number(value: Any, what: str) -> int:
@@ -229,21 +293,29 @@ def _padding(axes: Iterable[int], shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _steps(spacing: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
-    if spacing is None:
-        return (1.0,) * len(shape)
-    try:
-        if isinstance(spacing, str):
-            raise TypeError
-        steps = tuple(
-            map(float, spacing if isinstance(spacing, Iterable) else [spacing] * len(shape))
-        )
-    except (TypeError, ValueError, OverflowError):
-        raise EVMError(f"spacing must be numbers, got {spacing!r}.") from None
-    if len(steps) != len(shape):
-        raise EVMError(
-            f"spacing needs {len(shape)} values, one for each axis of shape {shape}, "
-            f"got {len(steps)}: {steps}."
-        )
+    steps = _numbers(1 if spacing is None else spacing, shape, "spacing")
     if not all(0 < step < math.inf for step in steps):
         raise EVMError(f"spacing must be positive and finite, got {steps}.")
     return steps
+
+
+def _position(origin: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
+    position = _numbers(0 if origin is None else origin, shape, "origin")
+    if not all(map(math.isfinite, position)):
+        raise EVMError(f"origin must be finite, got {position}.")
+    return position
+
+
+def _numbers(given: Any, shape: tuple[int, ...], what: str) -> tuple[float, ...]:
+    try:
+        if isinstance(given, str):
+            raise TypeError
+        numbers = tuple(map(float, given if isinstance(given, Iterable) else [given] * len(shape)))
+    except (TypeError, ValueError, OverflowError):
+        raise EVMError(f"{what} must be numbers, got {given!r}.") from None
+    if len(numbers) != len(shape):
+        raise EVMError(
+            f"{what} needs {len(shape)} values, one for each axis of shape {shape}, "
+            f"got {len(numbers)}: {numbers}."
+        )
+    return numbers

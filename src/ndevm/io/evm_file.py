@@ -27,7 +27,8 @@ from ndevm.io.frame_record import to_record
 from ndevm.ops.measure.sums import box_sums
 
 MAGIC = b"\x89EVM\r\n\x1a\n"
-VERSION = 1
+VERSION = 2
+_FRAME_KEYS = ("axes", "spacing", "unit", "time_unit", "padded", "origin", "orientation")
 _PREFIX = struct.Struct("<8sII")  # Magic, version, header size.
 _COLUMN = struct.Struct("<BQ")  # Bytes per number, compressed size.
 _CHECKSUM = struct.Struct("<I")
@@ -46,8 +47,10 @@ def dump(stored: EVM | Components, file: IO[bytes]) -> None:
         }
         columns += [np.diff(stored.ids, prepend=stored.ids.dtype.type(0)), sections.labels]
     text = json.dumps(header).encode()
+    # The oldest version that holds it, so that as many releases as possible can open the file.
+    version = 2 if stored._frame.is_placed else 1
     checksum = 0
-    for piece in [_PREFIX.pack(MAGIC, VERSION, len(text)), text, *run_all(_pack_column, columns)]:
+    for piece in [_PREFIX.pack(MAGIC, version, len(text)), text, *run_all(_pack_column, columns)]:
         checksum = zlib.crc32(piece, checksum)
         file.write(piece)
     file.write(_CHECKSUM.pack(checksum))
@@ -90,12 +93,12 @@ def _parse(content: memoryview) -> EVM | Components:
     _, version, header_size = _PREFIX.unpack_from(content)
     body, checksum = content[: -_CHECKSUM.size], content[-_CHECKSUM.size :]
     _require(_CHECKSUM.pack(zlib.crc32(body)) == checksum, "wrong checksum: cut short or altered")
-    if version != VERSION:
-        raise EVMError(f"it has format version {version} and this ndevm reads {VERSION}. Upgrade.")
+    if not 1 <= version <= VERSION:
+        raise EVMError(
+            f"it has format version {version} and this ndevm reads 1 to {VERSION}. Upgrade."
+        )
     header = _header(body[_PREFIX.size :][:header_size])
-    calibration: dict[str, Any] = {
-        name: header.get(name) for name in ("axes", "spacing", "unit", "time_unit")
-    }
+    calibration = {name: header[name] for name in _FRAME_KEYS if name in header}
     frame = Frame.checked(header.get("shape", ()), **calibration)
     columns = _Columns(body[_PREFIX.size + header_size :])
     levels: list[Level] = []

@@ -1,5 +1,6 @@
 """Read masks and labels from files, and write them."""
 
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from ndevm.components import Components
 from ndevm.core.errors import EVMError
 from ndevm.core.foreground import Foreground
+from ndevm.core.frame import Axes
 from ndevm.evm import EVM
-from ndevm.framed import Spacing
+from ndevm.framed import Framed, Spacing
 from ndevm.io import evm_file
 from ndevm.io.image import FIRST_SERIES, Image, open_image
 from ndevm.io.output.atomic import atomic_file
@@ -22,9 +24,11 @@ from ndevm.io.units import normalised
 def read(
     path: PathLike,
     *,
-    threshold: float | str | None = None,
+    threshold: float | str | tuple[float, float] | None = None,
     value: float | None = None,
     invert: bool = False,
+    smooth: float | None = None,
+    threshold_per: Axes = None,
     series: int | None = FIRST_SERIES,
     channel: int | None = None,
     axes: str | None = None,
@@ -38,8 +42,13 @@ def read(
     path
         A TIFF, OME-Zarr, .npy or .evm file, or a folder or glob pattern of planes.
     threshold, value, invert
-        The foreground is what is greater than `threshold` (a number or "otsu"), or what equals
-        `value`, and by default what is not zero. `invert` swaps it with the background.
+        The foreground is what is greater than `threshold` (a number, or a method such as "otsu"),
+        what lies in a `(low, high)` band, or what equals `value`, and by default what is not
+        zero. `invert` swaps it with the background.
+    smooth
+        The sigma of a Gaussian over space that comes before the threshold, as a length.
+    threshold_per
+        Axes such as "TC", for each index of which the method finds a threshold of its own.
     series
         Which image of a file that holds several. If it is left out there, a warning says so.
     channel
@@ -55,7 +64,7 @@ def read(
         If nothing is at `path`.
     """
     stored = open_any(path, series=series, channel=channel, axes=axes, spacing=spacing, unit=unit)
-    return as_mask(stored, threshold, value, invert)
+    return as_mask(stored, threshold, value, invert, smooth=smooth, threshold_per=threshold_per)
 
 
 def read_labels(
@@ -72,20 +81,25 @@ def read_labels(
     return as_labels(stored)
 
 
-def write(path: PathLike, evm_or_components: EVM | Components) -> None:
-    """Write a mask or labels with their calibration, as .tif, .ome.tif, .ome.zarr or .evm.
+def write(path: PathLike, evm_or_components: Framed) -> None:
+    """Write a mask, labels or a field with their calibration, as .tif, .ome.tif, .ome.zarr or .evm.
 
     What was at `path` is replaced in one step, once the new file is complete.
     """
     model = evm_or_components
-    if not isinstance(model, EVM | Components):
+    if not isinstance(model, Framed):
         raise EVMError(
-            f"write takes a path and then an EVM or Components, got {type(path).__name__} and "
-            f"{type(model).__name__}. "
+            "write takes a path and then an EVM or Components, or a Field, "
+            f"got {type(path).__name__} and {type(model).__name__}. "
             "EVM.from_array and Components.from_array make one from an array."
         )
     path = as_path(path)
     if is_evm(path):
+        if not isinstance(model, EVM | Components):
+            raise EVMError(
+                f"An .evm file holds a mask or labels, and no number for each voxel, got {path}. "
+                "Write the field as an image, such as .tif."
+            )
         with atomic_file(path) as file:
             evm_file.dump(model, file)
     else:
@@ -116,12 +130,17 @@ def open_any(path: PathLike, **options: Any) -> Image | EVM | Components:
 
 def as_mask(
     stored: Image | EVM | Components,
-    threshold: float | str | None = None,
+    threshold: float | str | tuple[float, float] | None = None,
     value: float | None = None,
     invert: bool = False,
+    **grey: Any,
 ) -> EVM:
+    """`grey` has the options that need the voxels' values: `smooth` and `threshold_per`."""
+    grey = {name: option for name, option in grey.items() if option is not None}
     if isinstance(stored, Image):
-        return EVM._from_image(stored, stored.frame, threshold, value, invert)
+        return EVM._from_image(stored, stored.frame, threshold, value, invert, **grey)
+    if grey or not isinstance(threshold, Real | None):
+        return EVM._from_image(stored.lazy, stored._frame, threshold, value, invert, **grey)
     # A model stays one: the rule is applied to its few values, and not to its voxels.
     foreground = Foreground.choose(stored.lazy, threshold, value, invert)
     ids = stored.ids if isinstance(stored, Components) else np.ones(1, np.uint8)

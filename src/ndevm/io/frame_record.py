@@ -15,7 +15,9 @@ TIFF_TAG = 65421
 
 
 def to_record(frame: Frame) -> dict[str, Any]:
-    return {name: part for name, part in asdict(frame).items() if part != ()}
+    """Without the parts that most frames lack, so that earlier releases can read it."""
+    used = {"padded": frame.padded, "origin": any(frame.origin), "orientation": frame.orientation}
+    return {name: part for name, part in asdict(frame).items() if used.get(name, True)}
 
 
 def tiff_seal(descriptions: Sequence[str], resolution: Sequence[Any]) -> int:
@@ -25,10 +27,8 @@ def tiff_seal(descriptions: Sequence[str], resolution: Sequence[Any]) -> int:
 
 
 def calibration(frame: Frame) -> dict[str, Any]:
-    """The frame, as keywords for the functions that take an array."""
-    return {
-        name: part for name, part in to_record(frame).items() if name not in ("shape", "padded")
-    }
+    """The part of a frame that the functions on arrays take as keywords."""
+    return {name: getattr(frame, name) for name in ("axes", "spacing", "unit", "time_unit")}
 
 
 def from_record(record: Any, shape: Sequence[int]) -> Frame | None:

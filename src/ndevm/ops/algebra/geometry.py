@@ -46,7 +46,8 @@ def crop(model: Sections, frame: Frame, low: Any, high: Any) -> InFrame:
             0 <= part.start <= part.stop <= length for part, length in zip(region, frame.shape)
         ):
             raise EVMError(f"crop needs a low and a high corner within {frame.shape}, got {ends}.")
-    return frame.resized(map(len, region)), tidy(window(model, region))
+    cropped = frame.moved(part.start for part in region).resized(map(len, region))
+    return cropped, tidy(window(model, region))
 
 
 def pad(model: Sections, frame: Frame, widths: Any) -> InFrame:
@@ -60,7 +61,8 @@ def pad(model: Sections, frame: Frame, widths: Any) -> InFrame:
             f"in whole numbers that are not negative; got {widths!r}."
         )
     padded = frame.resized(n + sum(pair) for n, pair in zip(frame.shape, pairs.tolist()))
-    return padded, shift(model, pairs[:, 0].tolist())
+    before = pairs[:, 0].tolist()
+    return padded.moved(-width for width in before), shift(model, before)
 
 
 def translate(model: Sections, frame: Frame, offset: Any) -> Sections:
@@ -87,6 +89,8 @@ def upsample(model: Sections, frame: Frame, factors: Any) -> InFrame:
     if min(times) < 1:
         raise EVMError(f"factors must be at least 1, got {factors!r}.")
     finer = frame.resized(length * factor for length, factor in zip(frame.shape, times))
+    # The first voxel's outer corner stays where it is.
+    finer = finer.moved((1 / by - 1) / 2 for by in times)
     finer = replace(finer, spacing=tuple(step / by for step, by in zip(frame.spacing, times)))
     levels = (Level(first, ends * np.int32(by)) for (first, ends), by in zip(model.levels, times))
     return finer, Sections(tuple(levels))
@@ -114,5 +118,6 @@ def fixed_axes(frame: Frame, at: Mapping[Axis, int] | Sequence[int]) -> dict[int
 
 def section(model: Sections, frame: Frame, fixed: dict[int, int]) -> InFrame:
     index = tuple(fixed.get(axis, slice(None)) for axis in range(frame.ndim))
-    flat = without_axes(frame, list(fixed))
-    return flat, drop_axes(window(model, parse_index(index, frame.shape)[0]), list(fixed))
+    region = parse_index(index, frame.shape)[0]
+    flat = without_axes(frame.moved(part.start for part in region), list(fixed))
+    return flat, drop_axes(window(model, region), list(fixed))
