@@ -17,10 +17,10 @@ from ndevm.cli.options import (
     Reading,
     Separate,
     axis_list,
+    guarded,
     note_linked_axes,
     numbers,
 )
-from ndevm.cli.outputs import Outputs
 from ndevm.core.errors import EVMError
 
 DEFAULT_SIZE = 3
@@ -74,7 +74,7 @@ def morph(
     if not fills and connectivity is not None:
         raise EVMError(f"--connectivity is for fill-holes. {operation} takes --size or --radius.")
     box = DEFAULT_SIZE if size is None else numbers(size, int, "--size")
-    Outputs([path], force).claim_model(output)
+    guarded([path], force).claim_model(output)
     mask, apart = reading.read(path), axis_list(separate)
     if radius is None:
         note_linked_axes(path, mask._frame, separate)
@@ -95,7 +95,7 @@ def boolean(
     force: Force = False,
 ) -> None:
     """Combine two masks. The reading options apply to both."""
-    Outputs([first, second], force).claim_model(output)
+    guarded([first, second], force).claim_model(output)
     ndevm.write(output, _OPERATORS[operation](reading.read(first), reading.read(second)))
 
 

@@ -7,8 +7,7 @@ from typer import Argument, Option
 
 import ndevm
 from ndevm.cli import terminal
-from ndevm.cli.options import Force, Input, Reading
-from ndevm.cli.outputs import Outputs
+from ndevm.cli.options import Force, Input, Reading, guarded
 from ndevm.core.errors import EVMError
 
 # A lone value other than these is the id of a label.
@@ -27,7 +26,7 @@ def convert(
 
     Labels stay labels, unless --threshold, --value or --invert makes a mask of them.
     """
-    Outputs([path], force).claim_model(output)
+    guarded([path], force).claim_model(output)
     ndevm.write(output, reading.read(path) if reading.foreground() else _as_stored(path, reading))
 
 
@@ -51,7 +50,7 @@ def mesh(
     if labels and reading.foreground():
         raise EVMError("--labels keeps the values, so leave --threshold, --value and --invert out.")
     section = None if at is None else _section(at)
-    Outputs([path], force).claim_mesh(output)
+    guarded([path], force).claim_mesh(output)
     model = ndevm.read_labels(path, **reading.opening()) if labels else reading.read(path)
     if model.ndim - len(section or {}) != 3:
         way_out = "Fix all but three with --at, as T=3,C=0." if model.ndim > 3 else ""

@@ -17,9 +17,9 @@ from ndevm.cli.options import (
     Reading,
     Separate,
     axis_list,
+    guarded,
     note_linked_axes,
 )
-from ndevm.cli.outputs import Outputs
 from ndevm.core.errors import EVMError
 from ndevm.io.paths import as_path
 
@@ -78,7 +78,7 @@ def label(
                 f"{out_dir} is an input, where labels would pass for planes. Choose another."
             )
         out_dir.mkdir(parents=True, exist_ok=True)
-    outputs = Outputs(inputs, force)
+    outputs = guarded(inputs, force)
     is_batch = len(inputs) > 1
     if table:
         outputs.claim_table(table)
@@ -148,7 +148,7 @@ def measure(
     if more_properties and not properties:
         raise EVMError(f"measure takes one label image, got also {more_properties[0]}.")
     names = ",".join([*(properties or []), *(more_properties or [])]).replace(",", " ").split()
-    Outputs([labels, intensity], force).claim_table(table)
+    guarded([labels, intensity], force).claim_table(table)
     grey = None if intensity is None else open_image(intensity, channel=intensity_channel)
     components = ndevm.read_labels(labels, **opening.opening())
     note_linked_axes(labels, components._frame, separate)

@@ -13,6 +13,7 @@ from ndevm.core.errors import EVMError
 
 if TYPE_CHECKING:
     from ndevm.core.frame import Frame
+    from ndevm.io.output.guard import Outputs
 
 Number = TypeVar("Number", int, float)
 
@@ -85,6 +86,12 @@ class Reading(Opening):
             options = " ".join(f"{name}={given}" for name, given in self.foreground().items())
             terminal.remark("Warning", f"{path} has no foreground with {options}.")
         return mask
+
+
+def guarded(inputs: list[Any], force: bool) -> "Outputs":
+    from ndevm.io.output.guard import Outputs
+
+    return Outputs(inputs, force)
 
 
 def numbers(text: str, kind: Callable[[str], Number], option: str) -> Number | tuple[Number, ...]:

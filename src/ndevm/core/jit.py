@@ -1,5 +1,7 @@
 """How kernels are compiled, and the array types that they share."""
 
+import pickle
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -7,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime.nrt import rtsys
 from numpy.typing import NDArray
 
@@ -29,7 +31,35 @@ wide: Callable[[Any], int] = cast(Any, np.int64)
 NO_INTS: Ints = np.empty(0, np.int64)
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Cache files in which a damaged or misplaced entry is a miss, and so is written again.
+
+    LLVM crashes on damaged machine code, so each entry has a checksum. Numba writes the index
+    before the entry, and first runs that start together can give one file to two signatures, so
+    each entry also says what it was compiled for.
+    """
+
+    def save(self, key: Any, compiled: Any) -> None:
+        entry = self._dump(((self._version, self._source_stamp, key), compiled))
+        super().save(key, (zlib.crc32(entry), entry))
+
+    def load(self, key: Any) -> Any:
+        try:
+            if (stored := super().load(key)) and stored[0] == zlib.crc32(stored[1]):
+                compiled_for, compiled = pickle.loads(stored[1])
+                if compiled_for == (self._version, self._source_stamp, key):
+                    return compiled
+        except Exception:  # On bad bytes, pickle raises almost anything.
+            self.flush()
+        return None
+
+
 class _LightCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first import all that it needs to compile, which takes half a second."""
         rtsys.initialize(context)
@@ -38,7 +68,8 @@ class _LightCache(FunctionCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # A full disk is no reason to stop the user's work.
+        # A full disk, or a damaged index that cannot be replaced, is no reason to stop the work.
+        with suppress(Exception):
             super().save_overload(signature, compiled)
 
 

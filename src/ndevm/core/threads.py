@@ -7,7 +7,9 @@ result. The calling thread always works too, so nested and concurrent calls cann
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, wait
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -28,8 +30,49 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+class _Pool(Executor):
+    """Threads if there are any, and else the caller's own.
+
+    Python's pools take no work once the main thread has ended, and ulimit can deny a new thread.
+    """
+
+    def __init__(self, count: int, name: str) -> None:
+        self._threads: Executor | None = None
+        with suppress(RuntimeError):  # By then even the import fails.
+            from concurrent.futures import ThreadPoolExecutor
+
+            self._threads = ThreadPoolExecutor(count, name)
+
+    def submit(self, job: Callable[..., Result], /, *args: Any, **named: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        # A pool that fails to start a thread has queued the job even so. It must run only once.
+        unclaimed = [partial(job, *args, **named)]
+        with suppress(RuntimeError):
+            if self._threads:
+                self._threads.submit(_fulfil, future, unclaimed)
+                return future
+        _fulfil(future, unclaimed)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        if self._threads:
+            self._threads.shutdown(wait)
+
+
+def _fulfil(future: Future[Result], unclaimed: list[Any]) -> None:
+    try:
+        job = unclaimed.pop()
+    except IndexError:
+        return
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(job())
+        except BaseException as error:
+            future.set_exception(error)
+
+
 _threads: int
-_pool: ThreadPoolExecutor
+_pool: _Pool
 
 
 def set_threads(n: int | None = None) -> None:
@@ -39,7 +82,7 @@ def set_threads(n: int | None = None) -> None:
     if count < 1:
         raise EVMError(f"The number of threads must be at least 1, got {n}.")
     # The old pool ends by itself once running calls let go of it.
-    _threads, _pool = count, ThreadPoolExecutor(count, thread_name_prefix="ndevm")
+    _threads, _pool = count, _Pool(count, "ndevm")
 
 
 def thread_count() -> int:
@@ -100,7 +143,7 @@ def stream(job: Callable[[Item], Result], items: Iterable[Item], most: int = 8) 
         return
     ahead: deque[Future[Result]] = deque()
     # Its own pool: a job may wait for a disk, which must not hold up the kernels.
-    with ThreadPoolExecutor(min(_threads, most), thread_name_prefix="ndevm-stream") as pool:
+    with _Pool(min(_threads, most), "ndevm-stream") as pool:
         try:
             for item in items:
                 ahead.append(pool.submit(job, item))

@@ -2,20 +2,26 @@
 
 import ctypes
 import errno
+import json
 import os
 import shutil
+import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from ndevm.core.errors import EVMError
-from ndevm.io.paths import PathLike, as_path, is_zarr
+from ndevm.io.paths import PathLike, as_path
+
+ZARR_RECORDS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
 
 # The finished drafts of the enclosing `together` block, each with its target.
 _waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
+# Where the paths led when they were checked.
+_pinned: ContextVar[Mapping[Path, Path] | None] = ContextVar("pinned", default=None)
 
 
 @contextmanager
@@ -50,24 +56,74 @@ def together() -> Iterator[None]:
             _remove(draft)
 
 
-def check_target(path: Path, is_directory: bool) -> None:
-    """Refuse a place where the output cannot go, or where it would destroy something else."""
-    if not path.resolve().parent.is_dir():
-        raise FileNotFoundError(errno.ENOENT, "No such folder for the output", str(path.parent))
-    if not path.exists():
+@contextmanager
+def pinned(targets: Mapping[Path, Path]) -> Iterator[None]:
+    """In the block, a path among `targets` is written to its value and not resolved again."""
+    token = _pinned.set(targets)
+    try:
+        yield
+    finally:
+        _pinned.reset(token)
+
+
+def resolved(path: PathLike) -> Path:
+    """The place that a path names, with no links and no "..", even through a missing folder."""
+    return Path(os.path.realpath(as_path(path)))
+
+
+def check_target(path: Path, target: Path, is_directory: bool) -> None:
+    """Refuse a place where the output cannot go, or where it would destroy something else.
+
+    `target` is the resolved `path`. Only it is looked at, and `path` is for the message.
+    """
+    if not target.parent.is_dir():
+        folder = target.parent if path.parent.is_dir() else path.parent
+        raise FileNotFoundError(errno.ENOENT, "No such folder for the output", str(folder))
+    try:
+        mode = target.lstat().st_mode
+    except FileNotFoundError:
         return
-    if is_directory and not (is_zarr(path) or (path.is_dir() and not any(path.iterdir()))):
+    if is_directory and not (stat.S_ISDIR(mode) and _is_store_or_empty(target)):
         raise EVMError(f"{path} exists and is not a Zarr store. Choose another name.")
-    if not is_directory and not path.is_file():
-        raise EVMError(f"{path} exists and is not an ordinary file. Choose another name.")
+    if not is_directory and not stat.S_ISREG(mode):
+        what = "is a folder" if stat.S_ISDIR(mode) else "exists and is not an ordinary file"
+        raise EVMError(f"{path} {what}. Choose another name.")
+
+
+def check_writable(path: Path, target: Path) -> None:
+    """Try it, since permissions do not tell of read-only disks, quotas or a server's rules."""
+    probe = _draft_of(target)
+    try:
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        cause = f"The output's folder cannot be written to ({error.strerror})"
+        raise OSError(error.errno, cause, str(path)) from None
+    finally:
+        _remove(probe)
+
+
+def _is_store_or_empty(folder: Path) -> bool:
+    """A file that only has the name of Zarr's record does not make a folder a store."""
+    for name in ZARR_RECORDS:
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            if json.loads((folder / name).read_bytes())["zarr_format"]:
+                return True
+    return all(entry.name in ZARR_RECORDS and entry.is_file() for entry in folder.iterdir())
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{os.urandom(4).hex()}.part")
 
 
 @contextmanager
 def _drafted(path: Path, is_directory: bool) -> Iterator[Path]:
-    check_target(path, is_directory)
     # Through a symbolic link, the file that it points to is replaced and the link stays.
-    target = path.resolve()
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(4).hex()}.part")
+    target = (_pinned.get() or {}).get(path) or resolved(path)
+    check_target(path, target, is_directory)
+    for _, other in _waiting.get() or ():
+        if target.is_relative_to(other) or other.is_relative_to(target):
+            raise EVMError(f"The outputs {path} and {other} overlap. Give them different names.")
+    draft = _draft_of(target)
     try:
         yield draft
         if (waiting := _waiting.get()) is None:
@@ -86,6 +142,8 @@ def _drafted(path: Path, is_directory: bool) -> Iterator[Path]:
 
 
 def _put_in_place(draft: Path, target: Path) -> None:
+    # Long work lies between the first check and now.
+    check_target(target, target, draft.is_dir())
     with suppress(OSError):
         shutil.copymode(target, draft)
     if not target.is_dir():
@@ -115,8 +173,8 @@ def _swapped(first: Path, second: Path) -> bool:
 
 
 def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path, ignore_errors=True)
-    else:
-        with suppress(OSError):
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
             path.unlink()

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ndevm.core.errors import EVMError
+from ndevm.core.frame import Frame
 from ndevm.core.progress import reported
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.paths import PathLike
 
 _ROWS_AT_ONCE = 1 << 16
+_IN_ASCII = str.maketrans({"µ": "u", "μ": "u", "Å": "angstrom"})
 
 
 def write_table(path: PathLike, columns: Mapping[str, ArrayLike]) -> None:
@@ -31,6 +33,18 @@ def write_table(path: PathLike, columns: Mapping[str, ArrayLike]) -> None:
         for start in reported("Writing the table", starts, len(starts)):
             cells = [_cells(array[start : start + _ROWS_AT_ONCE]) for array in arrays]
             file.write(_encoded(list(map(",".join, zip(*cells)))))
+
+
+def with_units(columns: Mapping[str, Any], frame: Frame) -> dict[str, Any]:
+    """The table with last columns `unit` and `time_unit`, for those that the frame has.
+
+    They are spelled in ASCII, since "µm" would bring a byte order mark, which simple parsers take
+    for a part of the first column's name.
+    """
+    rows = len(next(iter(columns.values())))
+    units = {"unit": frame.unit, "time_unit": "T" in (frame.axes or "") and frame.time_unit}
+    stated = {name: unit.translate(_IN_ASCII) for name, unit in units.items() if unit}
+    return dict(columns) | {name: np.full(rows, unit) for name, unit in stated.items()}
 
 
 def joined(tables: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> dict[str, Any]:
