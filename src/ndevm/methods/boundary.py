@@ -87,7 +87,10 @@ class Bounding(Geometry):
         """Contours in 2D and faces in 3D: outer loops counter-clockwise, holes clockwise."""
         return polygons(self._sections)
 
-    def mesh(self, at: At | None = None) -> Mesh:
-        """The closed surface of a 3D model, or of the 3D `section` that `at` picks."""
+    def mesh(self, at: At | None = None, *, smooth: bool = False) -> Mesh:
+        """The closed surface of a 3D model, or of the 3D `section` that `at` picks.
+
+        It follows the voxels' faces exactly, or with `smooth` the object that they sample.
+        """
         solid = self if at is None else self.section(at)
-        return mesh(solid._sections, solid._frame)
+        return mesh(solid._sections, solid._frame, smooth=smooth)

@@ -76,10 +76,9 @@ def _write_stl(file: BinaryIO, surface: _Surface) -> None:
         corners = surface.points[triangles]
         facets = np.zeros(len(triangles), layout)
         facets["corners"] = corners
-        # Every face is perpendicular to an axis, so the sign is the unit normal.
-        facets["normal"] = np.sign(
-            np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        )
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        facets["normal"] = normals / np.where(lengths, lengths, 1)
         file.write(facets.tobytes())
 
 

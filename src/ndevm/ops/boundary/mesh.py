@@ -12,14 +12,16 @@ from numpy.typing import NDArray
 
 from ndevm.core import keys as key_codec
 from ndevm.core.errors import EVMError
-from ndevm.core.frame import Frame
+from ndevm.core.frame import OUTSIDE_SPACE, Frame
 from ndevm.core.jit import Ints, inlined, kernel
 from ndevm.core.ordering import distinct, order_by
 from ndevm.core.overlay import LEFT_ONLY, RIGHT_ONLY, combine
 from ndevm.core.progress import report
 from ndevm.core.sections import Sections, boxes, offsets, shift_along
 from ndevm.core.threads import run_all
+from ndevm.core.tidy import drop_axes
 from ndevm.ops.boundary.boxes import join_boxes
+from ndevm.ops.boundary.smooth import smooth_surface
 from ndevm.ops.labeling.labeled import Ids
 
 # The faces of each direction: the axis of their normal, and whether it points up that axis.
@@ -30,11 +32,12 @@ _DIRECTIONS = [(axis, upward) for axis in range(3) for upward in (False, True)]
 class Mesh:
     """A closed surface whose triangles face outward.
 
-    `vertices` are lattice points in array order: multiply by `spacing` for physical units. For
-    components, `labels` gives each vertex's label, and no two components share a vertex.
+    `vertices` are lattice coordinates in array order, whole numbers unless the mesh is smooth:
+    multiply by `spacing` for physical units. For components, `labels` gives each vertex's label,
+    and no two components share a vertex.
     """
 
-    vertices: Ints
+    vertices: NDArray[Any]
     triangles: Ints
     labels: Ids | None
     spacing: tuple[float, ...]
@@ -42,25 +45,34 @@ class Mesh:
     unit: str | None
 
 
-def mesh(forest: Sections, frame: Frame, ids: Ids | None = None) -> Mesh:
+def mesh(forest: Sections, frame: Frame, ids: Ids | None = None, smooth: bool = False) -> Mesh:
+    if 0 < frame.ndim - 3 <= len(frame.padded):
+        # Padding in space goes last, so that a single plane keeps its thickness.
+        padding = sorted(frame.padded, key=lambda axis: frame.name(axis) not in OUTSIDE_SPACE)
+        dropped = padding[: frame.ndim - 3]
+        forest, frame = drop_axes(forest, dropped), frame.take(frame.other_axes(dropped))
     if frame.ndim != 3:
         way_out = "Use polygons() in 2D." if frame.ndim < 3 else "Fix the others: at={'T': 0}."
         raise EVMError(f"A mesh needs 3 axes, but shape {frame.shape} has {frame.ndim}. {way_out}")
+    vertices, triangles, tree = (smooth_surface if smooth else _exact_surface)(forest, frame.shape)
+    labels = None if ids is None else ids[tree]
+    return Mesh(vertices, triangles, labels, frame.spacing, frame.axes, frame.unit)
+
+
+def _exact_surface(forest: Sections, shape: tuple[int, ...]) -> tuple[Ints, Ints, Ints]:
     report("Meshing", 0, 3)
-    faces = run_all(lambda side: _rectangles(forest, frame.shape, *side), _DIRECTIONS)
+    faces = run_all(lambda side: _rectangles(forest, shape, *side), _DIRECTIONS)
     first_corners = offsets(np.array([len(keys) for _, keys in faces]))
     tree, keys = map(np.concatenate, zip(*faces))
     del faces
     report("Meshing", 1, 3)
     examples, vertex = distinct([tree, keys])
     tree, keys = tree[examples], keys[examples]
-    lines = run_all(lambda axis: _along_lines(tree, keys, frame.shape, axis), range(3))
+    lines = run_all(lambda axis: _along_lines(tree, keys, shape, axis), range(3))
     report("Meshing", 2, 3)
     triangles = _triangles(np.split(vertex, first_corners[1:-1]), lines)
     report("Meshing", 3, 3)
-    labels = None if ids is None else ids[tree]
-    vertices = key_codec.unpack(keys, frame.shape)
-    return Mesh(vertices, triangles, labels, frame.spacing, frame.axes, frame.unit)
+    return key_codec.unpack(keys, shape), triangles, tree
 
 
 def _plane_axes(axis: int, upward: bool) -> tuple[int, int]:
