@@ -84,6 +84,6 @@ def test_padded_axes_are_left_out(rng, smooth):
 def test_a_smooth_stl_is_watertight_with_unit_normals(tmp_path):
     write_mesh(tmp_path / "ball.stl", EVM.from_array(ball(4, 0.3)).mesh(smooth=True))
     assert trimesh.load(tmp_path / "ball.stl").is_volume
-    with open(tmp_path / "ball.stl", "rb") as file:
+    with (tmp_path / "ball.stl").open("rb") as file:
         normals = trimesh.exchange.stl.load_stl(file)["face_normals"]
     np.testing.assert_allclose(np.linalg.norm(normals, axis=1), 1, rtol=1e-6)
