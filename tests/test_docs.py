@@ -13,7 +13,7 @@ import ndevm
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
-EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -28,6 +28,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for language, code in EXAMPLE.findall(PAGES[page]):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
+            continue
+        if language == "toml":
+            Path("recipe.toml").write_text(code, "utf-8")
             continue
         for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", code, re.MULTILINE):
             arguments = [sys.executable, "-m", *shlex.split(command, comments=True)]
@@ -53,5 +56,6 @@ def test_links_lead_somewhere():
 
 def test_the_api_page_names_every_member():
     words = set(re.findall(r"\w+", PAGES[ROOT / "docs" / "api.md"]))
-    members = {*ndevm.__all__, *dir(ndevm.EVM), *dir(ndevm.Components)}
+    members = {*ndevm.__all__, *dir(ndevm.EVM), *dir(ndevm.Components), *dir(ndevm.Field)}
+    members |= set(dir(ndevm.Recipe))
     assert {name for name in members if not name.startswith("_")} <= words

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import ndevm
@@ -30,14 +31,32 @@ def imported_modules(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def test_imports_point_down():
     for path in PACKAGE.rglob("*.py"):
         own = layer(path.relative_to(PACKAGE).with_suffix("").parts[0])
         for module in imported_modules(path):
-            if module.startswith("ndevm."):
+            if module.startswith("ndevm.") and module != "ndevm.__version__":
                 assert layer(module.split(".")[1]) <= own, f"{path} imports {module}"
+
+
+def test_imports_form_no_circle():
+    """Imports inside functions and for annotations count too. The package's own names load late."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    needs = {name: paths.keys() & set(imported_modules(path)) for name, path in paths.items()}
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index("ndevm.core.sections") < order.index("ndevm.evm")
+
+
+def test_folders_stay_small():
+    for package in PACKAGE.rglob("__init__.py"):
+        if package.parent.name != "core":
+            assert len(list(package.parent.glob("*.py"))) <= 16, package.parent
 
 
 def test_dense_tools_serve_only_as_references():

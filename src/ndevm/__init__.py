@@ -1,5 +1,7 @@
 """Label, clean and measure 2D to 5D binary stacks on the Extreme Vertices Model."""
 
+# It cannot be imported once the main thread has ended, and threads that outlive that need it.
+import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

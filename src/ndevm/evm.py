@@ -15,7 +15,7 @@ from ndevm.core.jit import Flags, Ints
 from ndevm.core.model import Model
 from ndevm.core.overlay import BOTH, LEFT_ONLY, UNION, combine
 from ndevm.core.sections import boxes
-from ndevm.methods.boundary import Bounding
+from ndevm.methods.boundary import Bounding, Couplet, Difference, Section
 from ndevm.methods.building import Building
 from ndevm.methods.cleaning import Cleaning
 from ndevm.methods.distances import Distances
@@ -25,6 +25,9 @@ from ndevm.methods.pores import Pores
 from ndevm.ops.algebra.boolean import complement
 from ndevm.ops.boundary import partitions
 from ndevm.ops.labeling.label import label
+
+# Pickles of release 0.1 look for the last three here.
+__all__ = ["EVM", "Couplet", "Difference", "Section"]
 
 
 class EVM(Building, Morphology, Cleaning, Measuring, Bounding, Distances, Pores):

@@ -66,6 +66,8 @@ OPERATIONS = (
     Operation("keep_largest", LABELS, LABELS, SEAMS),
     Operation("filter", LABELS, LABELS, SEAMS),
     Operation("select", LABELS, LABELS, VOXELS),
+    Operation("drop", LABELS, LABELS, VOXELS),
+    Operation("merge", LABELS, LABELS, NEVER),
     Operation("relabel", LABELS, LABELS, SEAMS),
     _boolean("intersection", LABELS, "__and__", "&", "The parts of the labels within a mask."),
     _boolean("difference", LABELS, "__sub__", "-", "The parts of the labels outside a mask."),
