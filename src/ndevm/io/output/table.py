@@ -35,14 +35,15 @@ def write_table(path: PathLike, columns: Mapping[str, ArrayLike]) -> None:
             file.write(_encoded(list(map(",".join, zip(*cells)))))
 
 
-def with_units(columns: Mapping[str, Any], frame: Frame) -> dict[str, Any]:
+def with_units(columns: Mapping[str, Any], frame: Frame, lengths: bool = True) -> dict[str, Any]:
     """The table with last columns `unit` and `time_unit`, for those that the frame has.
 
     They are spelled in ASCII, since "µm" would bring a byte order mark, which simple parsers take
-    for a part of the first column's name.
+    for a part of the first column's name. Without `lengths`, the caller states that unit itself.
     """
     rows = len(next(iter(columns.values())))
-    units = {"unit": frame.unit, "time_unit": "T" in (frame.axes or "") and frame.time_unit}
+    has_time = "T" in (frame.axes or "")
+    units = {"unit": lengths and frame.unit, "time_unit": has_time and frame.time_unit}
     stated = {name: unit.translate(_IN_ASCII) for name, unit in units.items() if unit}
     return dict(columns) | {name: np.full(rows, unit) for name, unit in stated.items()}
 

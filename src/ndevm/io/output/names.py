@@ -1,0 +1,51 @@
+"""The inputs of a batch, and the names that their outputs take from them."""
+
+import errno
+import glob
+import re
+from pathlib import Path
+
+from ndevm.core.errors import EVMError
+from ndevm.io.paths import PathLike, as_path, is_zarr
+
+READABLE = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".npy", ".evm")
+
+
+def images_in(path: PathLike) -> list[Path]:
+    """Each image file or Zarr store of a folder or pattern, in natural order."""
+    path = as_path(path)
+    if path.is_file() or is_zarr(path):
+        return [path]
+    if path.is_dir():
+        found = [entry for entry in path.iterdir() if is_zarr(entry) or _is_image(entry)]
+    else:
+        # The part that exists is literal, even if it has brackets in its name.
+        base = next((parent for parent in path.parents if parent.is_dir()), Path())
+        names = glob.glob(str(path.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
+        if not names:
+            raise FileNotFoundError(errno.ENOENT, "No such file or folder", str(path))
+        found = [base / name for name in names if (base / name).is_dir() or _is_image(base / name)]
+    if not (visible := [entry for entry in found if not entry.name.startswith(".")]):
+        raise EVMError(f"{path} holds no images.")
+    return sorted(visible, key=_natural_order)
+
+
+def name_of(path: Path) -> str:
+    """An input's name without its format. A pattern takes the name of its folder."""
+    path = path.absolute()
+    while not path.exists() and set(path.name) & set("*?["):
+        path = path.parent
+    name = path.resolve().name if path.name == ".." else path.name
+    if path.is_dir() and path.suffix.lower() != ".zarr":
+        return name
+    stem = Path(re.sub(r"(?i)\.(gz|bz2)$", "", name)).stem
+    return re.sub(r"(?i)\.ome$", "", stem)
+
+
+def _is_image(path: Path) -> bool:
+    return path.name.lower().endswith(READABLE) and not path.is_dir()
+
+
+def _natural_order(path: Path) -> list[int | str]:
+    pieces = re.split(r"(\d+)", str(path).casefold())
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
