@@ -13,7 +13,7 @@ import ndevm
 from ndevm import Components, EVMError
 from ndevm.core.frame import Frame
 from ndevm.io.image import open_image
-from ndevm.io.zarr.writer import create_labels
+from ndevm.io.zarr.writer import create_store
 
 STACK = noise((2, 5, 20, 30), "u2")
 
@@ -105,7 +105,7 @@ def test_written_labels_open_in_napari(tmp_path):
 
 def test_workers_fill_a_store_in_the_order_of_the_frame(tmp_path):
     frame = Frame.checked(STACK.shape, "ZCYX", (2, 1, 0.5, 0.5), "nm")
-    store = create_labels(tmp_path / "out.zarr", frame, STACK.dtype, (1, 2, 7, 16))
+    store = create_store(tmp_path / "out.zarr", frame, STACK.dtype, (1, 2, 7, 16))
     chunked = dask.array.from_array(STACK, store.chunks)
     dask.array.store(chunked, pickle.loads(pickle.dumps(store)), lock=False)
     assert assert_reads(tmp_path / "out.zarr", STACK) == frame
