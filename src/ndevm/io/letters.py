@@ -32,4 +32,6 @@ def ome_letters(frame: Frame, format_name: str, unnamed: str | None) -> str:
 
 
 def too_many_axes(frame: Frame, format_name: str) -> EVMError:
-    return EVMError(f"{format_name} holds 2 to 5 axes, got shape {frame.shape}. Write .tif or .evm.")
+    return EVMError(
+        f"{format_name} holds 2 to 5 axes, got shape {frame.shape}. Write .tif or .evm."
+    )

@@ -43,7 +43,7 @@ def levels_of(path, model=ImageLabel):
 def test_each_level_follows_from_the_one_before(tmp_path, monkeypatch, chunks, dtype, reduce):
     monkeypatch.setattr(pyramid, "OVERVIEW_LENGTH", 6)
     monkeypatch.setattr(pyramid, "_FEW_PLANES", 2)
-    image = (noise((2, 9, 13, 21)) % 4 * 1000).astype(dtype)
+    image = (noise((2, 9, 13, 21), "u2") % 4 * 1000).astype(dtype)
     image[:, :, :7, :9] = 0
     frame = Frame.checked(image.shape, "TZYX", (5, 2, 1, 1))
     store = create_store(tmp_path / "a.zarr", frame, dtype, chunks)
@@ -64,7 +64,12 @@ def test_an_object_lies_in_the_same_place_on_every_level(tmp_path):
     written = Components.from_array(labels, axes="ZCX", spacing=(0.4, 1, 0.5), unit="µm")
     ndevm.write(tmp_path / "a.ome.zarr", written)
     levels = list(levels_of(tmp_path / "a.ome.zarr"))
-    assert [array.shape[1:] for array, *_ in levels] == [(64, 1100), (32, 550), (32, 275), (32, 138)]
+    assert [array.shape[1:] for array, *_ in levels] == [
+        (64, 1100),
+        (32, 550),
+        (32, 275),
+        (32, 138),
+    ]
     for array, scale, shift in levels:
         centre = np.argwhere(array[...] == 700).mean(axis=0) * scale + shift
         np.testing.assert_allclose(centre, (1, 31.5 * 0.4, 839.5 * 0.5))
