@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 from ndevm.core.blocks import Region, regions
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
-from ndevm.core.progress import reported
+from ndevm.core.progress import report, reported
 from ndevm.core.threads import stream
 from ndevm.io import frame_record
 from ndevm.io.letters import OTHER, POSITIONS, USUAL, ome_letters, too_many_axes
@@ -84,7 +84,7 @@ class Store:
             shape = [-(-length // factor) for length, factor in zip(fine.shape, factors)]
             coarse = _level(group, level, shape, fine.chunks, self.dtype, axes)
             jobs = pyramid.coarsening(fine, self.directory / fine.path, coarse, factors)
-            run(f"Writing level {level}", jobs)
+            run("Writing the pyramid", jobs)
             fine, cell = coarse, cell * factors
             multiscale["datasets"].append(_dataset(level, stored, cell.tolist()))
         if fine is not self.array:
@@ -133,6 +133,7 @@ def write_zarr(path: Path, pixels: Pixels) -> None:
         blocks = regions(store.shape, store.dtype.itemsize, store.chunks)
         on_threads("Writing", [partial(write_block, block) for block in blocks])
         store.add_pyramid()
+        report("Writing", len(blocks), len(blocks))
 
 
 def ngff_letters(frame: Frame) -> str:
