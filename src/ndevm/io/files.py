@@ -13,11 +13,11 @@ from ndevm.core.frame import Axes
 from ndevm.evm import EVM
 from ndevm.framed import Framed, Spacing
 from ndevm.io import evm_file
+from ndevm.io.formats import output_format
 from ndevm.io.image import FIRST_SERIES, Image, open_image
 from ndevm.io.output.atomic import atomic_file
-from ndevm.io.paths import PathLike, as_path, is_evm, model_format
+from ndevm.io.paths import PathLike, as_path, is_evm
 from ndevm.io.pixels import Pixels
-from ndevm.io.tiff.writer import write_tiff
 from ndevm.io.units import normalised
 
 
@@ -107,13 +107,7 @@ def write(path: PathLike, evm_or_components: Framed) -> None:
 
 
 def write_pixels(path: Path, pixels: Pixels) -> None:
-    suffix = model_format(path)
-    if suffix.endswith(".zarr"):
-        from ndevm.io.zarr.writer import write_zarr
-
-        write_zarr(path, pixels)
-    else:
-        write_tiff(path, pixels, ome=suffix.startswith(".ome"))
+    output_format(path).write(path, pixels)
 
 
 def open_any(path: PathLike, **options: Any) -> Image | EVM | Components:

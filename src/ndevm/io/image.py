@@ -19,11 +19,10 @@ from ndevm.core.limits import check_memory
 from ndevm.framed import Spacing
 from ndevm.io import channels
 from ndevm.io.folder import members, open_folder
+from ndevm.io.formats import input_format
 from ndevm.io.paths import PathLike, as_path, is_zarr
 from ndevm.io.source import Source, extent
-from ndevm.io.tiff.reader import open_tiff
 from ndevm.io.units import converted, normalised
-from ndevm.io.volumes.npy import open_npy
 
 
 class _Unnamed(int):
@@ -94,7 +93,7 @@ def open_image(
     spacing: Spacing = None,
     unit: str | None = None,
 ) -> Image:
-    """Open a TIFF, an OME-Zarr store, a .npy file, or a folder or glob pattern of planes.
+    """Open an image file, an OME-Zarr store, or a folder or glob pattern of planes.
 
     The options are those of `ndevm.read`.
     """
@@ -119,10 +118,12 @@ def files_of(path: Path) -> list[Path]:
     with suppress(EVMError, OSError):
         if not (path.is_file() or is_zarr(path)):
             files += members(path)
-    # Any one member of an OME-TIFF set names all the others.
-    for file in files[:2]:
+    for index, file in enumerate(files.copy()):
         with suppress(EVMError, OSError):
-            files += open_tiff(file, 0).files
+            kind = input_format(file)
+            # Any one member of an OME-TIFF set names all the others.
+            if index < 2 or kind.parts:
+                files += kind.files(file)
     return files
 
 
@@ -133,11 +134,7 @@ def _reopened(*recipe: Any) -> Image:
 
 
 def _open(path: Path, series: int | None, channel: int | None, axes: str | None) -> Source:
-    if is_zarr(path):
-        from ndevm.io.zarr.reader import open_zarr
-
-        source = open_zarr(path, series)
-    elif path.is_file():
+    if is_zarr(path) or path.is_file():
         source = _open_file(path, series)
     else:
         source = open_folder(path, partial(_open_file, series=series))
@@ -174,4 +171,4 @@ def _renamed(source: Source, axes: str | None) -> Frame:
 
 
 def _open_file(path: Path, series: int | None) -> Source:
-    return (open_npy if path.suffix.lower() == ".npy" else open_tiff)(path, series)
+    return input_format(path).open(path, series)

@@ -3,7 +3,6 @@
 import errno
 import math
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,13 +13,8 @@ from numpy import dtype
 from numpy.typing import NDArray
 
 from ndevm.core.blocks import Region
-from ndevm.core.errors import EVMError
+from ndevm.core.errors import EVMError, is_lack_of_memory
 from ndevm.core.frame import Frame
-
-_NO_MEMORY = re.compile(
-    "MEM_ERROR|(out of|not enough|insufficient|allocate) memory|memory allocation|start new thread",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -129,22 +123,11 @@ def blamed_on(path: Path) -> Iterator[None]:
     except (EVMError, PermissionError, MemoryError, ImportError):
         raise
     except Exception as error:
-        if _is_lack_of_memory(error, path):
+        if is_lack_of_memory(error):
             raise MemoryError(f"There is not enough memory to read {path}.") from error
         if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE):
             raise
         raise damaged(path, str(error).rstrip(".") or type(error).__name__) from error
-
-
-def _is_lack_of_memory(error: BaseException | None, path: Path) -> bool:
-    """Libraries wrap it in errors of their own, and codecs only say it in words."""
-    while error is not None:
-        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
-            return True
-        if _NO_MEMORY.search(str(error).replace(path.name, "")):
-            return True
-        error = error.__cause__ or error.__context__
-    return False
 
 
 def choose_series(
