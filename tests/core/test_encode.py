@@ -214,7 +214,7 @@ def test_a_model_is_a_value():
         (lambda: EVM.from_array(np.eye(2), spacing=(1, 2, 3)), "2 values.*got 3"),
         (lambda: EVM.from_array(np.eye(2), spacing=(1, 0)), "positive"),
         (lambda: EVM.from_array(np.eye(2), axes="XX"), "2 different letters"),
-        (lambda: EVM.from_array(np.eye(2), threshold="li"), "'otsu', got 'li'"),
+        (lambda: EVM.from_array(np.eye(2), threshold="best"), "'otsu', .*got 'best'"),
         (lambda: EVM.from_array(np.eye(2), threshold=1, value=1), "not both"),
         (lambda: EVM.from_array(np.eye(2) * 1j), "complex"),
         (lambda: EVM.from_array("mask.tif"), "ndevm.read"),

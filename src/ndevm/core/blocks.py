@@ -41,30 +41,60 @@ def regions(
     """Blocks of about BLOCK_BYTES that tile `shape`, in raster order, made of whole chunks."""
     if 0 in shape:
         return []
-    block = [min(chunk, length) for chunk, length in zip(chunks or [1] * len(shape), shape)]
-    for axis in reversed(range(len(shape))):
-        room = max(1, BLOCK_BYTES // (itemsize * math.prod(block)))
-        block[axis] = min(shape[axis], block[axis] * room)
+    block = block_shape(shape, itemsize, chunks)
     if math.prod(-(-length // step) for length, step in zip(shape, block)) > MAX_BLOCKS:
         raise EVMError(
             f"Shape {tuple(shape)} is {math.prod(shape) * itemsize / 1e12:,.0f} TB when dense, too "
             "much for one machine to read or write. Crop it, store it as .evm, or use ndevm.dask."
         )
+    return tiles(whole(shape), block)
+
+
+def block_shape(shape: Sequence[int], itemsize: int, chunks: Sequence[int] | None) -> list[int]:
+    """As many whole chunks as BLOCK_BYTES hold, and at least one. The last axis grows first."""
+    block = [max(1, min(chunk, length)) for chunk, length in zip(chunks or [1] * len(shape), shape)]
+    for axis in reversed(range(len(shape))):
+        room = max(1, BLOCK_BYTES // (itemsize * math.prod(block)))
+        block[axis] = max(1, min(shape[axis], block[axis] * room))
+    return block
+
+
+def tiles(region: Region, block: Sequence[int]) -> list[Region]:
+    """The region cut into blocks of this shape, in raster order."""
     cuts = [
-        [slice(low, min(low + step, length)) for low in range(0, length, step)]
-        for length, step in zip(shape, block)
+        [slice(low, min(low + step, part.stop)) for low in range(part.start, part.stop, step)]
+        for part, step in zip(region, block)
     ]
     return list(itertools.product(*cuts))
 
 
-def regions_of(array: Any) -> list[Region]:
-    """Blocks for an array-like. They follow its `chunks`, so that each is decompressed once."""
+def storage_of(array: Any) -> tuple[int, list[int] | None]:
+    """The bytes of an array-like's items, and the shape of its chunks if it has any."""
+    itemsize = getattr(getattr(array, "dtype", None), "itemsize", 1)
     chunks = getattr(array, "chunks", None)
     if isinstance(chunks, tuple) and len(chunks) == len(array.shape):
-        chunks = [max(1, int(np.max(chunk))) for chunk in chunks]
-    else:
-        chunks = None
-    return regions(array.shape, getattr(getattr(array, "dtype", None), "itemsize", 1), chunks)
+        return itemsize, [max(1, int(np.max(chunk))) for chunk in chunks]
+    return itemsize, None
+
+
+def regions_of(array: Any) -> list[Region]:
+    """Blocks for an array-like. They follow its `chunks`, so that each is decompressed once."""
+    return regions(array.shape, *storage_of(array))
+
+
+def grown(region: Region, halo: Sequence[int], shape: Sequence[int]) -> Region:
+    """The region with a margin, as far as the frame has one."""
+    return tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, length))
+        for part, margin, length in zip(region, halo, shape)
+    )
+
+
+def within(region: Region, outer: Region) -> Region:
+    """The region as an index into a block that holds `outer`."""
+    return tuple(
+        slice(part.start - held.start, part.stop - held.start) for part, held in zip(region, outer)
+    )
 
 
 def whole(shape: Sequence[int]) -> Region:

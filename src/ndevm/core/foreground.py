@@ -1,6 +1,6 @@
 """Which voxels of an image are foreground."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
@@ -8,40 +8,87 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ndevm.core.blocks import map_blocks
+from ndevm.core.blocks import Region, as_sliceable, map_blocks
 from ndevm.core.errors import EVMError, warn
+from ndevm.core.frame import Axes, Frame
+from ndevm.core.grey.smoothed import Smoothed, voxel_sigmas
+from ndevm.core.grey.survey import FrameIndex, MapBlocks, find_thresholds, frames_in
+from ndevm.core.grey.thresholds import METHODS
 from ndevm.core.jit import Flags
 
 _VALUES_NAMED = 5
-_FLOAT_BINS = 256
-_MOST_INTEGER_BINS = 1 << 20
 
 
 @dataclass
 class Foreground:
-    """Turns blocks of an image into masks. With no rule, it notes the values that it merges."""
+    """Turns blocks of an image into masks. With no rule, it notes the values that it merges.
 
-    threshold: float | None = None
+    The steps are `checked`, `grey`, `fit`, and then a call for each block of the grey image.
+    """
+
+    threshold: float | str | tuple[float, float] | None = None
     value: float | None = None
     invert: bool = False
+    # In voxels, for each axis. Empty if nothing is smoothed.
+    sigmas: tuple[float, ...] = ()
+    per: tuple[int, ...] = ()
+    # What the method that `threshold` names has found, for each index of the axes `per`.
+    found: dict[FrameIndex, float] = field(default_factory=dict)
     seen: set[float] = field(default_factory=set)
 
     @classmethod
-    def choose(cls, array: Any, threshold: Any, value: Any, invert: bool) -> Self:
-        """Check a user's options. For "otsu" this reads the array to find the threshold."""
+    def checked(
+        cls,
+        frame: Frame,
+        threshold: Any = None,
+        value: Any = None,
+        invert: bool = False,
+        smooth: Any = None,
+        threshold_per: Axes = None,
+    ) -> Self:
+        """Check a user's options, without reading a voxel."""
         if threshold is not None and value is not None:
             raise EVMError(f"Give threshold or value, not both: got {threshold!r} and {value!r}.")
-        if isinstance(threshold, str) and threshold.lower() == "otsu":
-            threshold = otsu(array)
-        if not _is_number_or_none(threshold):
-            raise EVMError(f"threshold must be a number or 'otsu', got {threshold!r}.")
-        if not _is_number_or_none(value):
+        threshold = checked_threshold(threshold)
+        if not (value is None or _is_number(value)):
             raise EVMError(f"value must be a number, got {value!r}.")
-        return cls(threshold, value, bool(invert))
+        sigmas = voxel_sigmas(frame, smooth)
+        if sigmas and threshold is None:
+            raise EVMError("smooth needs a threshold to follow it, such as 'otsu' or a number.")
+        per = frame.axis_set(threshold_per)
+        if per and not isinstance(threshold, str):
+            raise EVMError(
+                f"threshold_per needs a method such as 'otsu' as the threshold, got {threshold!r}."
+            )
+        if len(per) == frame.ndim:
+            raise EVMError(f"threshold_per={threshold_per!r} names every axis. Leave one out.")
+        return cls(threshold, value, bool(invert), sigmas, per)
 
-    def __call__(self, block: NDArray[Any]) -> Flags:
+    @classmethod
+    def choose(cls, array: Any, threshold: Any, value: Any, invert: bool) -> Self:
+        """The checked and fitted rule for an image that is taken as it is."""
+        array = as_sliceable(array)
+        return cls.checked(Frame.checked(array.shape), threshold, value, invert).fit(array)
+
+    def grey(self, array: Any, streamed: bool = False) -> Any:
+        """The array-like that the rule applies to. `streamed` readies it for whole passes."""
+        if not self.sigmas:
+            return array
+        smoothed = Smoothed(array, self.sigmas)
+        return smoothed.streamed(isinstance(self.threshold, str)) if streamed else smoothed
+
+    def fit(self, grey: Any, each_block: MapBlocks = map_blocks) -> Self:
+        """Read the grey image for its thresholds, if a method is to find them."""
+        if isinstance(self.threshold, str):
+            self.found = find_thresholds(grey, self.threshold, self.per, each_block)
+        return self
+
+    def __call__(self, block: NDArray[Any], region: Region = ()) -> Flags:
+        """The mask of a block. Its `region` matters only with a threshold for each frame."""
         if self.threshold is not None:
-            mask = (block.astype(np.uint8) if block.dtype == bool else block) > self.threshold
+            mask = self._thresholded(
+                block.astype(np.uint8) if block.dtype == bool else block, region
+            )
         elif self.value is not None:
             mask = block == self.value
         elif block.dtype == bool:
@@ -52,6 +99,16 @@ class Foreground:
                 mask &= block == block
             self._note_values(block, mask)
         return ~mask if self.invert else mask
+
+    def _thresholded(self, block: NDArray[Any], region: Region) -> Flags:
+        if isinstance(self.threshold, tuple):
+            return (block >= self.threshold[0]) & (block <= self.threshold[1])
+        if not isinstance(self.threshold, str):
+            return block > self.threshold
+        mask = np.empty(block.shape, np.bool_)
+        for index, part in frames_in(region, self.per) if block.size else ():
+            np.greater(block[part], self.found[index], out=mask[part])
+        return mask
 
     def _note_values(self, block: NDArray[Any], mask: Flags) -> None:
         if self.invert or len(self.seen) > _VALUES_NAMED or not mask.any():
@@ -78,43 +135,29 @@ class Foreground:
         )
 
 
-def _is_number_or_none(number: Any) -> bool:
-    return number is None or (isinstance(number, Real | np.bool_) and number == number)
+def checked_threshold(threshold: Any) -> float | str | tuple[float, float] | None:
+    """None, a number, the name of a method in lower case, or a band as a tuple."""
+    if threshold is None or _is_number(threshold):
+        return threshold
+    if isinstance(threshold, str):
+        if threshold.lower() in METHODS:
+            return threshold.lower()
+    elif isinstance(threshold, Iterable) and np.ndim(np.asarray(threshold, object)) == 1:
+        band = tuple(threshold)
+        if len(band) == 2 and all(map(_is_number, band)):
+            if band[0] > band[1]:
+                raise EVMError(f"A threshold band is (low, high), got {threshold!r}. Swap them.")
+            return band
+    raise EVMError(
+        f"threshold must be a number, a (low, high) band or one of "
+        f"{', '.join(map(repr, METHODS))}, got {threshold!r}."
+    )
+
+
+def _is_number(number: Any) -> bool:
+    return isinstance(number, Real | np.bool_) and bool(number == number)
 
 
 def otsu(array: Any) -> float:
-    """Otsu's threshold over the finite values, from the histogram that scikit-image would use."""
-    from skimage.filters import threshold_otsu
-
-    def finite(block: NDArray[Any]) -> NDArray[Any]:
-        if block.dtype.kind == "f":
-            return block[np.isfinite(block)]
-        return block.ravel().astype(np.uint8) if block.dtype == bool else block.ravel()
-
-    def extremes(block: NDArray[Any], _: Any) -> list[Any]:
-        values = finite(block)
-        return [values.min(), values.max()] if values.size else []
-
-    found = [value for pair in map_blocks("Finding the range", extremes, array) for value in pair]
-    least, most = min(found, default=np.int64(0)), max(found, default=np.int64(0))
-    if least == most:
-        return least.item()
-    span = most.item() - least.item()
-    # Counting from the least value in wide types keeps tiny and huge ranges from failing.
-    if least.dtype.kind != "f" and span < _MOST_INTEGER_BINS:
-        centres = np.arange(span + 1)
-
-        def count(block: NDArray[Any], _: Any) -> NDArray[Any]:
-            steps = (finite(block) - least).view(f"u{least.itemsize}")
-            pieces = np.array_split(steps, math.ceil(len(steps) / _MOST_INTEGER_BINS))
-            return np.sum([np.bincount(p.astype(np.intp), minlength=span + 1) for p in pieces], 0)
-
-    else:
-        centres = (np.arange(_FLOAT_BINS) + 0.5) * (span / _FLOAT_BINS)
-
-        def count(block: NDArray[Any], _: Any) -> NDArray[Any]:
-            shares = (finite(block).astype(np.float64) - least.item()) / span
-            return np.histogram(shares.clip(0, 1), _FLOAT_BINS, (0, 1))[0]
-
-    counts = sum(map_blocks("Finding the threshold", count, array))
-    return least.item() + centres[threshold_otsu(hist=np.asarray(counts))].item()
+    """Otsu's threshold over the finite values."""
+    return find_thresholds(array, "otsu")[()]

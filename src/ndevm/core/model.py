@@ -38,9 +38,9 @@ class Model:
 def encode(array: Any, shape: tuple[int, ...], foreground: Foreground) -> Ints | Sections:
     """Either form of an array-like's foreground. A large one is read a block at a time."""
     if fits_at_once(array):
-        return tidy(mask_sections(foreground(read_block(array, whole(shape)))))
+        return tidy(mask_sections(foreground(read_block(array, whole(shape)), whole(shape))))
 
     def vertices(block: Any, region: Region) -> Ints:
-        return mask_vertices(foreground(block), [part.start for part in region], shape)
+        return mask_vertices(foreground(block, region), [part.start for part in region], shape)
 
     return xor_all(map_blocks("Encoding", vertices, array))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ndevm.core.blocks import as_sliceable
 from ndevm.core.foreground import Foreground
-from ndevm.core.frame import Frame
+from ndevm.core.frame import Axes, Frame
 from ndevm.core.model import encode
 from ndevm.framed import Framed, Spacing
 from ndevm.methods.mask import Mask
@@ -26,9 +26,11 @@ class Building(Mask):
         cls,
         array: Any,
         *,
-        threshold: float | str | None = None,
+        threshold: float | str | tuple[float, float] | None = None,
         value: float | None = None,
         invert: bool = False,
+        smooth: float | None = None,
+        threshold_per: Axes = None,
         axes: str | None = None,
         spacing: Spacing = None,
         unit: str | None = None,
@@ -36,12 +38,17 @@ class Building(Mask):
     ) -> Self:
         """Encode anything with a shape that can be sliced, a block at a time.
 
-        Foreground is what is non-zero and not NaN, or else what is greater than `threshold`
-        (a number or "otsu"), or what equals `value`. `invert` swaps it with the background.
+        Foreground is what is non-zero and not NaN, or else what is greater than `threshold`, or
+        what equals `value`. `invert` swaps it with the background.
+
+        `threshold` is a number, a `(low, high)` band that includes its ends, or one of "otsu",
+        "li", "triangle", "yen", "isodata" and "mean". These find a threshold for each index of the
+        axes `threshold_per`. `smooth` is the sigma of a Gaussian over space that comes before the
+        threshold, in the unit of the spacing.
         """
         array = as_sliceable(array.lazy if isinstance(array, Framed) else array)
         frame = Frame.checked(array.shape, axes, spacing, unit, time_unit)
-        return cls._from_image(array, frame, threshold=threshold, value=value, invert=invert)
+        return cls._from_image(array, frame, threshold, value, invert, smooth, threshold_per)
 
     @classmethod
     def _from_image(
@@ -51,9 +58,12 @@ class Building(Mask):
         threshold: Any = None,
         value: Any = None,
         invert: bool = False,
+        smooth: Any = None,
+        threshold_per: Axes = None,
     ) -> Self:
-        foreground = Foreground.choose(array, threshold, value, invert)
-        form = encode(array, frame.shape, foreground)
+        foreground = Foreground.checked(frame, threshold, value, invert, smooth, threshold_per)
+        grey = foreground.grey(array, streamed=True)
+        form = encode(grey, frame.shape, foreground.fit(grey))
         foreground.warn_if_several_values()
         return cls._of(frame, form)
 
