@@ -8,7 +8,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -73,6 +74,7 @@ def _fulfil(future: Future[Result], unclaimed: list[Any]) -> None:
 
 _threads: int
 _pool: _Pool
+_alone = ContextVar("alone", default=False)
 
 
 def set_threads(n: int | None = None) -> None:
@@ -86,7 +88,17 @@ def set_threads(n: int | None = None) -> None:
 
 
 def thread_count() -> int:
-    return _threads
+    return 1 if _alone.get() else _threads
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Keep the block's work on the calling thread, where others already run beside it."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
 
 
 set_threads()
@@ -104,7 +116,7 @@ def parts(count: int, cost: float) -> list[tuple[int, int]]:
 
 def run_all(job: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``[job(item) for item in items]`` on all threads."""
-    if len(items) < 2 or _threads == 1:
+    if len(items) < 2 or thread_count() == 1:
         return [job(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = deque(range(len(items)))
@@ -138,7 +150,7 @@ def run_ranges(kernel: Callable[..., Result], count: int, cost: float, *args: An
 
 def stream(job: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[Result]:
     """Yield ``job(item)`` in order, while threads work on at most `most` items ahead."""
-    if _threads == 1:
+    if thread_count() == 1:
         yield from map(job, items)
         return
     ahead: deque[Future[Result]] = deque()

@@ -155,7 +155,7 @@ class Batch:
         self._products.append(_Product(place, claim, writer))
 
     def run(self, watcher: Watcher | None = None, runner: Runner = whole) -> dict[Path, str]:
-        """The inputs that failed, each with its cause. If there is only one, its error is raised."""
+        """The inputs that failed, each with its cause. The error of a lone input is raised."""
         watcher = watcher or Watcher()
         failures: dict[Path, str] = {}
 
