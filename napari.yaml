@@ -19,6 +19,9 @@ contributions:
     - id: ndevm.nuclei_2d
       title: Open the nuclei sample
       python_name: ndevm.plugin.files.samples:nuclei_2d
+    - id: ndevm.touching_3d
+      title: Open the touching nuclei sample
+      python_name: ndevm.plugin.files.samples:touching_3d
     - id: ndevm.foam_3d
       title: Open the foam sample
       python_name: ndevm.plugin.files.samples:foam_3d
@@ -60,6 +63,9 @@ contributions:
     - key: nuclei_2d
       display_name: Nuclei (2D, synthetic)
       command: ndevm.nuclei_2d
+    - key: touching_3d
+      display_name: Touching nuclei (3D, synthetic)
+      command: ndevm.touching_3d
     - key: foam_3d
       display_name: Foam granules (3D, synthetic)
       command: ndevm.foam_3d

@@ -62,6 +62,23 @@ def nuclei():
     return stage.record(signal * (1 + 0.09 * stage.texture(0.7)), blur=0.5), signal > 0
 
 
+def touching():
+    """A spheroid of 40 nuclei with a DNA stain, most of which press on a neighbour."""
+    stage = Stage((44, 112, 112), (1.0, 0.5, 0.5), seed=6)
+    middle, placed = stage.size / 2, []
+    wobble, signal = 0.03 * stage.texture(2.5), np.zeros(stage.shape)
+    for radius in stage.rng.uniform(4.2, 5.2, 40):
+        tries = stage.rng.uniform(radius + 1.5, stage.size - radius - 1.5, (1500, 3))
+        for centre, other in placed:
+            tries = tries[np.linalg.norm(tries - centre, axis=1) > 0.92 * (radius + other)]
+        centre = tries[np.linalg.norm(tries - middle, axis=1).argmin()]
+        placed.append((centre, radius))
+        axes = radius * np.array([0.95, 1.08, 0.95])
+        inside = stage.ellipsoid(centre, axes, stage.rng.uniform(0, np.pi)) + wobble < 1
+        signal[inside] = stage.rng.uniform(110, 160)
+    return stage.record(signal * (1 + 0.09 * stage.texture(0.7)), blur=0.4), signal > 0
+
+
 def foam():
     """Granules of foamed glass in micro-CT. Their bubbles are cavities, or join into tunnels."""
     stage = Stage((80, 104, 104), (5.0, 5.0, 5.0), seed=3)
@@ -135,6 +152,7 @@ def save(name, scene, axes, pixel, **calibration):
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     save("nuclei_2d", nuclei(), "YX", 0.5)
+    save("touching_3d", touching(), "ZYX", 0.5, spacing=1.0)
     save("foam_3d", foam(), "ZYX", 5.0, spacing=5.0)
     save("cells_4d", cells(), "TZYX", 0.75, spacing=1.5, finterval=300.0)
     save("channels_5d", channels(), "TZCYX", 0.5, spacing=1.0, finterval=20.0)

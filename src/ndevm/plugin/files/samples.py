@@ -16,6 +16,7 @@ def _sample(name: str) -> list[LayerData]:
 
 
 nuclei_2d = partial(_sample, "nuclei_2d")
+touching_3d = partial(_sample, "touching_3d")
 foam_3d = partial(_sample, "foam_3d")
 cells_4d = partial(_sample, "cells_4d")
 channels_5d = partial(_sample, "channels_5d")
