@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import measure
 
 import ndevm
-from ndevm.cli import inspecting
+from ndevm.cli.commands import inspecting
 
 
 def written(path="out.tif"):

@@ -1,18 +1,16 @@
-"""Put the commands together, and give each the same handling of threads, errors and signals."""
+"""Put the commands together, and give each the same handling of threads, errors and warnings."""
 
-import gc
 import inspect
-import io
-import signal
-import sys
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import typer
 
 import ndevm
-from ndevm.cli import editing, exporting, inspecting, labeling, terminal
+from ndevm.cli import terminal
+from ndevm.cli.commands import editing, exporting, inspecting, labeling, measuring, recipes
+from ndevm.cli.slips import CheckedCommand
 
 app = typer.Typer(
     add_completion=False,
@@ -33,21 +31,6 @@ _THREADS = inspect.Parameter(
 )
 
 
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    # Job schedulers stop work with SIGTERM, which should remove drafts as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Loading Numba makes many objects that live to the end. Searching them for garbage, on the
-    # way and at exit, would be a good part of a short run.
-    gc.set_threshold(100_000)
-    try:
-        app(prog_name="ndevm")
-    finally:
-        gc.freeze()
-
-
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"ndevm {ndevm.__version__}")
@@ -61,10 +44,27 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Label, clean and measure 2D to 5D binary stacks.
+    """Label, clean and measure 2D to 5D stacks.
 
-    An input is a TIFF, OME-Zarr, .npy or .evm file, or a folder or quoted pattern of planes.
+    An input is a TIFF, OME-Zarr, NIfTI, NRRD, MRC, HDF5, PNG, BMP, .npy or .evm file, or a folder
+    or quoted pattern of planes.
     """
+
+
+class _SectionedCommand(CheckedCommand):
+    """Its help lists the options of each dataclass under that class's title."""
+
+    titles: ClassVar[dict[str, str]] = {}
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for one in self.get_params(ctx):
+            if record := one.get_help_record(ctx):
+                plain = "Arguments" if one.param_type_name == "argument" else "Options"
+                sections.setdefault(self.titles.get(one.name or "", plain), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 def _register(command: Callable[..., None]) -> None:
@@ -76,31 +76,34 @@ def _register(command: Callable[..., None]) -> None:
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     def run(threads: int | None, **given: Any) -> None:
-        with terminal.session():
+        with terminal.session(options=given):
             if threads is not None:
                 ndevm.set_threads(threads)
             for name, group in groups.items():
                 given[name] = group(**{field: given.pop(field) for field in fields[name]})
             command(**given)
 
-    flat = [one for name, one in own.items() if name not in groups]
-    flat += [one for group in fields.values() for one in group.values()] + [_THREADS]
+    flat = [one for name in own for one in fields.get(name, {name: own[name]}).values()]
+    flat.append(_THREADS)
+    titles = {field: group.title for name, group in groups.items() for field in fields[name]}
+    sectioned = type(command.__name__, (_SectionedCommand,), {"titles": titles})
     run.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [one.replace(kind=one.KEYWORD_ONLY) for one in flat]
     )
     run.__annotations__ = {one.name: one.annotation for one in flat}
-    app.command(command.__name__, help=command.__doc__)(run)
+    app.command(command.__name__, cls=sectioned, help=command.__doc__)(run)
 
 
 for _command in (
     labeling.label,
-    labeling.measure,
-    inspecting.compare,
-    inspecting.info,
-    exporting.convert,
+    measuring.measure,
+    recipes.run,
     editing.morph,
     editing.boolean,
+    exporting.convert,
     exporting.mesh,
+    inspecting.info,
+    inspecting.compare,
     inspecting.view,
 ):
     _register(_command)

@@ -1,95 +1,49 @@
-"""Label a file with Dask, for ``ndevm label --scheduler``."""
+"""Label with Dask, for ``--scheduler``."""
 
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ndevm
-from ndevm.cli.options import Reading, axis_list, note_linked_axes
-from ndevm.core.blocks import regions_of
 from ndevm.core.errors import EVMError
-from ndevm.core.foreground import Foreground
-from ndevm.core.frame import Frame
 from ndevm.core.threads import thread_count
-from ndevm.io.files import write_pixels
-from ndevm.io.frame_record import calibration
-from ndevm.io.image import open_image
-from ndevm.io.output.atomic import together
-from ndevm.io.paths import is_evm
-from ndevm.io.pixels import Pixels
-
-if TYPE_CHECKING:
-    from ndevm.cli.labeling import Linking
+from ndevm.recipe.batch import Runner
+from ndevm.recipe.inputs import Inputs
+from ndevm.recipe.operation import Operation
+from ndevm.recipe.plan import Planned
+from ndevm.recipe.runner import Engine, Result, results
 
 LOCAL_SCHEDULERS = ("threads", "processes")
 CHUNK_BYTES = "64MiB"
-SAMPLED_BLOCKS = 8
 CONNECT_SECONDS = 10
 
 
-@dataclass(frozen=True)
-class ChunkedLabels:
-    """What `ndevm.dask.label` found, with a way to write it in any format."""
+class _LabelingInChunks(Engine):
+    def apply(self, operation: Operation, value: Any, arguments: Mapping[str, Any]) -> Any:
+        import dask.array
 
-    labels: Any
-    frame: Frame
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def measure(self) -> dict[str, Any]:
-        return self.labels.measure()
-
-    def write(self, path: Path) -> None:
-        if path.suffix.lower() == ".zarr":
-            self.labels.to_zarr(path)
-            return
-        # Workers cannot share one file, so they fill a store that is then copied in order.
-        with tempfile.TemporaryDirectory(".part", ".", path.resolve().parent) as folder:
-            store = Path(folder) / "labels.ome.zarr"
-            with together():  # The store must not wait for the command's outputs.
-                self.labels.to_zarr(store)
-            if is_evm(path):
-                ndevm.write(path, ndevm.read_labels(store))
-            else:
-                write_pixels(path, Pixels(self.frame, open_image(store), lambda region: True))
+        if operation.name != "label":
+            return super().apply(operation, value, arguments)
+        if "periodic" in arguments:
+            raise EVMError("--periodic works on one machine only. Leave it or --scheduler out.")
+        mask = dask.array.from_array(value.lazy, CHUNK_BYTES, name=False, fancy=False)
+        found = ndevm.dask.label(mask, **arguments, axes=value.axes)
+        labels = ndevm.Components.from_array(found.to_dask())._reframed(value._frame)
+        labels._near = value._near(arguments.get("connectivity"), arguments.get("separate"))
+        return labels
 
 
-@contextmanager
-def labeled_in_chunks(
-    path: Path, scheduler: str, linking: "Linking", reading: Reading
-) -> Iterator[ChunkedLabels]:
+def on_dask(scheduler: str) -> Runner:
     if not all(map(find_spec, ("dask", "distributed", "zarr"))):
         raise EVMError('--scheduler needs Dask. Run pip install ".[dask]" in the ndevm checkout.')
-    if linking.periodic is not None:
-        raise EVMError("--periodic works on one machine only. Leave it or --scheduler out.")
-    if is_evm(path):
-        raise EVMError(f"{path} is a model that loads whole. Label it without --scheduler.")
-    import dask.array
 
-    image = open_image(path, **reading.opening())
-    note_linked_axes(path, image.frame, linking.separate)
-    unset: dict[str, Any] = {"threshold": None, "value": None, "invert": False}
-    foreground = Foreground.choose(image, **unset | reading.foreground())
-    # Workers cannot warn the user, so a few blocks stand for the stack.
-    blocks = regions_of(image)
-    for block in blocks[:: len(blocks) // SAMPLED_BLOCKS + 1]:
-        foreground(image[block])
-    foreground.warn_if_several_values()
-    stored = dask.array.from_array(image, CHUNK_BYTES, name=False, fancy=False)
-    with _running_on(scheduler):
-        labels = ndevm.dask.label(
-            stored.map_blocks(foreground, dtype=bool),
-            linking.connectivity,
-            separate=axis_list(linking.separate),
-            min_size=linking.min_size,
-            **calibration(image.frame),
-        )
-        yield ChunkedLabels(labels, image.frame)
+    @contextmanager
+    def runner(steps: Sequence[Planned], inputs: Inputs) -> Iterator[Iterator[Result]]:
+        with _running_on(scheduler):
+            yield results(steps, inputs, _LabelingInChunks())
+
+    return runner
 
 
 @contextmanager

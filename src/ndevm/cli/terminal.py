@@ -1,33 +1,35 @@
 """What a command prints: results to standard output, and everything else to standard error."""
 
-import re
+import logging
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import typer
 
-from ndevm.core.errors import EVMError
+from ndevm.cli import advice, interrupts
+from ndevm.core.errors import EVMWarning
 from ndevm.core.progress import progress
 
-USER_ERRORS = (EVMError, OSError, MemoryError)
 EXIT_ERROR = 2
-EXIT_INTERRUPTED = 130
 
 # Seconds of work before a terminal shows a bar, and between the lines that a log gets instead.
 BAR_AFTER = 0.5
 LINE_EVERY = 3.0
 
-_KEYWORDS = re.compile(
-    r"(?<![^\s(])(threshold|value|invert|series|channel|axes|spacing|unit|separate|periodic"
-    r"|connectivity|min_size|intensity|properties|at)="
-    r"(?!\S*[./\\][^\W\d])"  # A path may have such a name too.
-    r"(True\b|(?=[\w'\"-]))?"
-)
+
+@dataclass
+class _Command:
+    """The names of the running command's options, the inputs at hand, and the warnings so far."""
+
+    options: Collection[str] = ()
+    subjects: tuple[object, ...] = ()
+    warned: set[str] = field(default_factory=set)
 
 
 class _Progress:
@@ -64,6 +66,7 @@ class _Progress:
 
 
 _progress = _Progress()
+_command = _Command()
 
 
 def result(text: object) -> None:
@@ -71,22 +74,28 @@ def result(text: object) -> None:
     print(text, flush=True)
 
 
+def aside(text: str) -> None:
+    """Figures for the reader, which stay out of the lines that programs parse."""
+    _progress.clear()
+    print(text, file=sys.stderr, flush=True)
+
+
 def remark(kind: str, text: object) -> None:
     """One line on standard error, with the library's keywords spelled as options."""
-
-    def as_option(keyword: re.Match[str]) -> str:
-        return "--" + keyword[1].replace("_", "-") + " " * (keyword[2] == "")
-
-    _progress.clear()
-    print(f"{kind}: {_KEYWORDS.sub(as_option, str(text))}", file=sys.stderr, flush=True)
+    aside(f"{kind}: {advice.in_options(str(text), _command.options)}")
 
 
-def explained(error: BaseException) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    if isinstance(error, MemoryError):
-        return "Out of memory. ndevm label --scheduler works on a stack in chunks."
-    return str(error)
+def failure(error: BaseException, *subjects: object) -> None:
+    remark("Error", _about(subjects, advice.explained(error, _command.options)))
+
+
+def working_on(*files: object) -> None:
+    """Name the first of these in the warnings that name none, as a command may read several."""
+    _command.subjects = files
+
+
+def has_option(name: str) -> bool:
+    return name in _command.options
 
 
 def counted(count: int, noun: str) -> str:
@@ -94,37 +103,54 @@ def counted(count: int, noun: str) -> str:
 
 
 @contextmanager
-def session() -> Iterator[None]:
+def session(options: Collection[str]) -> Iterator[None]:
     """Run a command with progress, plain warnings, and one line in place of a traceback."""
-    _progress.since = time.monotonic()
+    global _command
+    _command, _progress.since = _Command(set(options)), time.monotonic()
     try:
-        with warnings.catch_warnings(), progress(_progress), _compilation_explained():
-            # In a batch, each file gets its warning even if the words are the same.
-            warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *where, **more: remark("Warning", message)
+        with _only_our_warnings(), progress(_progress), _compilation_explained():
             yield
-    except BrokenPipeError:
+    except (BrokenPipeError, typer.Exit):
         raise  # Typer ends quietly when the reader of a pipe has left.
-    except USER_ERRORS as error:
-        remark("Error", explained(error))
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt) or interrupts.was_signalled():
+            remark("Interrupted", "unfinished outputs were not written.")
+            raise typer.Exit(interrupts.EXIT_INTERRUPTED) from None
+        if not advice.is_expected(error):
+            raise
+        failure(error)
         raise typer.Exit(EXIT_ERROR) from None
-    except KeyboardInterrupt:
-        remark("Interrupted", "unfinished outputs were not written.")
-        raise typer.Exit(EXIT_INTERRUPTED) from None
     finally:
         _progress.clear()
+        _command = _Command()
 
 
 @contextmanager
-def warnings_about(subject: object) -> Iterator[None]:
-    """Name the file in the warnings that would not, as a command may read several."""
+def _only_our_warnings() -> Iterator[None]:
+    """What other libraries warn of or log names their own functions, which is no help here."""
+
+    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+        text = _about(_command.subjects, message)
+        if isinstance(message, EVMWarning) and text not in _command.warned:
+            _command.warned.add(text)
+            remark("Warning", text)
+
+    disabled = logging.root.manager.disable
     with warnings.catch_warnings():
-        warnings.showwarning = lambda text, *where, **more: remark("Warning", about(subject, text))
-        yield
+        warnings.simplefilter("ignore")
+        # In a batch, each file gets its warning even if the words are the same.
+        warnings.simplefilter("always", EVMWarning)
+        warnings.showwarning = show
+        logging.disable()
+        try:
+            yield
+        finally:
+            logging.disable(disabled)
 
 
-def about(subject: object, text: object) -> str:
-    return str(text) if str(subject) in str(text) else f"{subject}: {text}"
+def _about(subjects: tuple[object, ...], text: object) -> str:
+    is_named = not subjects or any(str(subject) in str(text) for subject in subjects)
+    return str(text) if is_named else f"{subjects[0]}: {text}"
 
 
 def _compilation_explained() -> AbstractContextManager[Any]:

@@ -8,11 +8,12 @@ from typing import Any
 
 from ndevm.core.errors import EVMError, warn
 from ndevm.io.files import write
+from ndevm.io.formats import MODEL, output_format
 from ndevm.io.output.atomic import together
 from ndevm.io.output.guard import Outputs
 from ndevm.io.output.names import name_of
 from ndevm.io.output.table import joined, with_units, write_table
-from ndevm.io.paths import PathLike, as_path, model_format
+from ndevm.io.paths import PathLike, as_path
 from ndevm.recipe.inputs import Inputs
 from ndevm.recipe.operation import Kind
 from ndevm.recipe.plan import Planned
@@ -33,6 +34,7 @@ class Done:
 
     path: Path
     inputs: Inputs
+    kind: Kind
     result: Result = field(default_factory=Result)
     tables: dict[str, Table] = field(default_factory=dict)
 
@@ -47,8 +49,11 @@ class Watcher:
     def started(self, path: Path) -> None:
         """The work on an input begins."""
 
-    def checked(self, path: Path, steps: Sequence[Planned], inputs: Inputs) -> None:
-        """The steps fit the input's header. An `EVMError` from here fails this input alone."""
+    def before(self, planned: Planned, done: Done) -> None:
+        """A step begins. All of them fit the input's header."""
+
+    def after(self, planned: Planned, done: Done) -> None:
+        """A step has given `done.result`."""
 
     def finished(self, done: Done) -> None:
         """An input's own outputs are in place."""
@@ -101,9 +106,10 @@ class Batch:
         how_to_force: str = "Add --force",
     ) -> None:
         self._steps = recipe._plan()
-        self.paths, self._further = list(map(as_path, paths)), list(map(as_path, further))
+        self.kind = self._steps[-1].kind or Kind.MASK
+        self.paths, self.further = list(map(as_path, paths)), list(map(as_path, further))
         self._out_dir = None if out_dir is None else as_path(out_dir)
-        self._outputs = Outputs([*self.paths, *self._further, *spared], force, how_to_force)
+        self._outputs = Outputs([*self.paths, *self.further, *spared], force, how_to_force)
         self._products: list[_Product] = []
         self._gathered: list[_Gathered] = []
 
@@ -113,8 +119,10 @@ class Batch:
 
     def keep_value(self, path: PathLike | None = None, suffix: str = ".tif") -> None:
         """Write the last value to `path`, or else as NAME_labels, NAME_mask or NAME_map."""
-        ending = f"{_ENDINGS[self._steps[-1].kind or Kind.MASK]}{suffix}"
-        model_format(Path(ending) if path is None else as_path(path))
+        ending = f"{_ENDINGS[self.kind]}{suffix}"
+        example = Path(f"NAME_{ending}") if path is None else as_path(path)
+        if output_format(example) is MODEL and self.kind is Kind.FIELD:
+            raise EVMError(f"An .evm file holds no map of numbers, got {example}. Write a .tif.")
         self._keep(path, ending, Outputs.claim_model, lambda to, done: write(to, done.value))
 
     def keep_table(
@@ -209,13 +217,16 @@ class Batch:
         return places
 
     def _run_one(self, path: Path, places: list[Path], watcher: Watcher, runner: Runner) -> None:
-        done = Done(path, Inputs([path, *self._further]))
+        done = Done(path, Inputs([path, *self.further]), self.kind)
         rehearse(self._steps, done.inputs)
-        watcher.checked(path, self._steps, done.inputs)
         with runner(self._steps, done.inputs) as after_each:
-            for planned, done.result in zip(self._steps, after_each, strict=True):
+            coming = iter(after_each)
+            for planned in self._steps:
+                watcher.before(planned, done)
+                done.result = next(coming)
                 if _gives_table(planned):
                     done.tables[planned.step.do] = done.result.table or {}
+                watcher.after(planned, done)
             rows = [table.rows_of(done) for table in self._gathered]
             # Another job that shares the folder may have failed meanwhile, and removed it.
             self._make_folder()

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Self
 
 from ndevm.core.errors import EVMError, warn
+from ndevm.io.formats import output_format, written_files
 from ndevm.io.image import files_of
 from ndevm.io.output.atomic import ZARR_RECORDS, check_target, check_writable, pinned, resolved
-from ndevm.io.paths import PathLike, as_path, is_zarr, mesh_format, model_format
+from ndevm.io.paths import PathLike, as_path, is_zarr, mesh_format
 
 Identity = tuple[int, int]
 
@@ -62,7 +63,9 @@ class Outputs:
         check_writable(as_path(path), folder / "probe")
 
     def claim_model(self, path: PathLike) -> None:
-        self.claim(path, is_directory=model_format(as_path(path)).endswith(".zarr"))
+        is_directory = output_format(as_path(path)).is_directory
+        for file in written_files(as_path(path)):
+            self.claim(file, is_directory)
 
     def claim_mesh(self, path: PathLike) -> None:
         mesh_format(as_path(path))

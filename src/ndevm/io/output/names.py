@@ -6,9 +6,8 @@ import re
 from pathlib import Path
 
 from ndevm.core.errors import EVMError
+from ndevm.io.formats import READ_SUFFIXES
 from ndevm.io.paths import PathLike, as_path, is_zarr
-
-READABLE = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".npy", ".evm")
 
 
 def images_in(path: PathLike) -> list[Path]:
@@ -43,7 +42,7 @@ def name_of(path: Path) -> str:
 
 
 def _is_image(path: Path) -> bool:
-    return path.name.lower().endswith(READABLE) and not path.is_dir()
+    return path.name.lower().endswith(READ_SUFFIXES) and not path.is_dir()
 
 
 def _natural_order(path: Path) -> list[int | str]:

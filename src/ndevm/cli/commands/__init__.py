@@ -1,0 +1,1 @@
+"""The commands. Most turn their options into a short recipe, and run that."""
