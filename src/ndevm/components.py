@@ -143,7 +143,7 @@ class Components(LabelChoice, LabelMeasures):
         """In 2D, each component's own contours, also where components touch."""
         return polygons(smallest(self._labeled), self._ids)
 
-    def mesh(self, at: At | None = None) -> Mesh:
+    def mesh(self, at: At | None = None, *, smooth: bool = False) -> Mesh:
         """The closed surfaces of all components, in 3D or in the 3D `section` that `at` picks."""
         solid = self if at is None else self.section(at)
-        return mesh(labeled.forest(solid._labeled, len(solid)), solid._frame, solid._ids)
+        return mesh(labeled.forest(solid._labeled, len(solid)), solid._frame, solid._ids, smooth)

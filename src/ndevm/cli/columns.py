@@ -52,7 +52,8 @@ class Columns:
             references[name] = True if channel is None else channel
             if file:
                 references[name] = f"grey {name}"
-                opening = {"input": self.files.index(file) + 1, "channel": channel}
+                # Its calibration plays no part, and so needs no warning.
+                opening = {"input": self.files.index(file) + 1, "channel": channel, "spacing": 1}
                 steps.append({"do": "open_image", "name": references[name], **opening})
         intensity = references.get("", references or None)
         names = ",".join(self.properties or []).replace(",", " ").split() or None
