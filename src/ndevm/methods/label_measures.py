@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ndevm.core.frame import Axes, checked_connectivity
+from ndevm.core.frame import Axes
 from ndevm.core.touching import Neighbourhood
 from ndevm.methods.labels import Labels
-from ndevm.ops.measure import columns, table
+from ndevm.ops.measure import columns, summary, table
 
 
 class LabelMeasures(Labels):
@@ -35,15 +35,25 @@ class LabelMeasures(Labels):
         connectivity : int, optional
             For `euler_number`, in place of that of the labeling.
         """
-        axes = self._separate(separate)
-        chosen = self._near.connectivity if connectivity is None else connectivity
-        chosen = checked_connectivity(chosen, self.ndim)
+        axes, chosen = self._separate(separate), self._connectivity(connectivity)
         names = columns.checked(properties, self._frame, axes, intensity, chosen)
         near = Neighbourhood(chosen, columns.row_axes(names, self._frame, axes))
         sections, ids = self._labeled, self._ids
         if near.separate != tuple(self._near.separate):
             sections, ids = table.split_by_frame(sections, ids, near.separate)
         return table.measure(sections, ids, self._frame, near, names, intensity)
+
+    def summary(self, *, separate: Axes = None, connectivity: int | None = None) -> table.Table:
+        """The totals of all labels together, with a row for each separate frame.
+
+        The columns are `count`, `volume`, `volume_fraction`, `interface_area`,
+        `interface_area_crofton`, `specific_surface` and `euler_number`. The interface is the
+        surface of the mask, without the frame's border. The arguments are those of `measure`.
+        """
+        axes, chosen = self._separate(separate), self._connectivity(connectivity)
+        if connectivity is not None:
+            columns.checked("euler_number", self._frame, axes, None, chosen)
+        return summary.summary(self._labeled, len(self), self._frame, axes, chosen)
 
     def contacts(self) -> table.Table:
         """The labels that share faces: columns `label_a` < `label_b`, and the shared `area`."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ndevm.core.errors import UnknownLabelError
-from ndevm.core.frame import Axes, Frame
+from ndevm.core.frame import Axes, Frame, checked_connectivity
 from ndevm.core.jit import Flags, Ints
 from ndevm.core.lazy import LazyArray
 from ndevm.core.sections import Sections
@@ -59,6 +59,9 @@ class Labels(Framed):
     def _separate(self, further: Axes) -> tuple[int, ...]:
         """The separate axes of the labeling, and these."""
         return self._frame.separate_axes([*self._near.separate, *self._frame.axis_set(further)])
+
+    def _connectivity(self, given: int | None) -> int:
+        return checked_connectivity(self._near.connectivity if given is None else given, self.ndim)
 
     def _rows(self, labels: Any) -> Ints:
         given = np.asarray(labels if isinstance(labels, np.ndarray) else list(labels))

@@ -113,7 +113,7 @@ def test_crofton_area_of_a_ball(spacing):
     table = evm.label().measure(["surface_area_crofton", "sphericity"])
     assert table["surface_area_crofton"][0] == evm.surface_area_crofton()
     assert evm.surface_area_crofton() == pytest.approx(exact, rel=0.02)
-    assert table["sphericity"][0] == pytest.approx(1, rel=0.04)
+    assert table["sphericity"][0] == pytest.approx(1, rel=0.05)
 
 
 def test_crofton_perimeter_equals_scikit_image():

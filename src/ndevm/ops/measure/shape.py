@@ -14,6 +14,7 @@ from ndevm.core.overlay import BOTH, combine
 from ndevm.core.progress import reported
 from ndevm.core.sections import Sections, boxes, shift
 from ndevm.core.sweep import extreme_vertices
+from ndevm.ops.measure.directions import Step, crofton_weights
 from ndevm.ops.measure.sums import tree_voxels
 
 
@@ -47,24 +48,16 @@ def crofton_areas(forest: Sections, spacing: Sequence[float]) -> Floats:
             f"The Crofton area and sphericity need 2 or 3 linked axes, got {ndim}. "
             "Name the time and channel axes with separate=."
         )
-    steps = [step for step in itertools.product((-1, 0, 1), repeat=ndim) if step > (0,) * ndim]
-    vectors = np.multiply(steps, spacing)
-    lengths = np.linalg.norm(vectors, axis=1)
-    weights = _direction_weights(vectors / lengths[:, None]) * math.prod(spacing) / lengths
-    voxels, shadow = tree_voxels(forest), np.zeros(forest.trees)
-    for step, weight in reported("Counting intercepts", zip(steps, weights), len(steps)):
-        # Half the volume of the tree XOR its shifted copy.
-        shadow += weight * (voxels - tree_voxels(combine(forest, shift(forest, step), BOTH)))
-    return shadow * (math.pi if ndim == 2 else 4)
+    weights = crofton_weights(spacing)
+    return np.asarray((entries(forest, list(weights)) * list(weights.values())).sum(axis=1))
 
 
-def _direction_weights(directions: Floats) -> Floats:
-    """The share of all directions that lie nearest to each of these or to its opposite."""
-    from scipy.spatial import SphericalVoronoi
-
-    cells = SphericalVoronoi(np.vstack([directions, -directions]), threshold=1e-12)
-    areas = cells.calculate_areas()[: len(directions)]
-    return np.asarray(areas / areas.sum())
+def entries(forest: Sections, steps: Sequence[Step]) -> Ints:
+    """For each tree and step, how many of its voxels lie that step behind an empty one."""
+    voxels, found = tree_voxels(forest), np.empty((forest.trees, len(steps)), np.int64)
+    for column, step in reported("Counting intercepts", zip(found.T, steps), len(steps)):
+        column[:] = voxels - tree_voxels(combine(forest, shift(forest, step), BOTH))
+    return found
 
 
 def sphericities(volume: Floats, area: Floats, ndim: int) -> Floats:
