@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage as ndi
+from skimage.morphology import local_maxima, reconstruction
 
 
 def random_spacing(rng, ndim):
@@ -31,3 +32,17 @@ def distance(mask, spacing=None, separate=()):
         part = mask[index]
         out[index] = np.inf if part.all() else ndi.distance_transform_edt(part, steps)
     return out
+
+
+def count_peaks(mask, depth, connectivity, spacing=None, separate=()):
+    """The regional maxima that are left when the distance, lowered by `depth`, grows back."""
+    heights, count = distance(mask, spacing, separate), 0
+    for index in frames(mask.shape, separate):
+        inside = mask[index]
+        near = ndi.generate_binary_structure(inside.ndim, connectivity)
+        floor = -depth - 1
+        relief = np.where(inside, np.minimum(heights[index], 1e6), floor).round(9)
+        relief = np.pad(relief, 1, constant_values=floor)
+        rebuilt = reconstruction(np.maximum(relief - depth - 1e-7, floor), relief, footprint=near)
+        count += ndi.label(local_maxima(rebuilt, near) & (relief > floor), near)[1]
+    return count

@@ -1,9 +1,11 @@
 """Squared lengths as weighted sums of squared offsets, whole where the spacing allows."""
 
 import math
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +31,8 @@ class Metric(NamedTuple):
         steps = [spacing[axis] for axis in axes]
         if max(steps) > MAX_STEP_RATIO * min(steps):
             raise EVMError(
-                f"The steps in space, {tuple(steps)}, differ by more than {MAX_STEP_RATIO:g} times. "
-                "Give them all in one unit."
+                f"The steps in space, {tuple(steps)}, differ by more than {MAX_STEP_RATIO:g} "
+                "times. Give them all in one unit."
             )
         unit = _common_step(steps)
         weights = [(step / unit) ** 2 if k in axes else 0 for k, step in enumerate(spacing)]
@@ -40,6 +42,13 @@ class Metric(NamedTuple):
     @property
     def axes(self) -> list[int]:
         return [axis for axis, weight in enumerate(self.weights) if weight]
+
+
+def checked_length(length: Any, what: str) -> float:
+    """A radius or a depth as a float, or an error that says what is wrong with it."""
+    if isinstance(length, bool) or not (isinstance(length, Real) and 0 <= length < math.inf):
+        raise EVMError(f"{what} must be a finite number, 0 or more, got {length!r}.")
+    return float(length if isinstance(length, np.floating) else min(length, sys.float_info.max))
 
 
 def _common_step(steps: Sequence[float]) -> float:

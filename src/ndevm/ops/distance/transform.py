@@ -53,9 +53,11 @@ def take_roots(squares: Values, unit: float) -> Values:
     return squares
 
 
-def squared_distances(mask: Sections, shape: Sequence[int], metric: Metric) -> Values:
+def squared_distances(
+    mask: Sections, shape: Sequence[int], metric: Metric, margin: int = 0
+) -> Values:
     """The least ``sum(metric.weights * offset**2)`` to an empty voxel of the frame, or infinity."""
-    values = Values.blank(mask, shape)
+    values = Values.blank(mask, shape, margin)
     if not mask.runs:
         return values
     first, ends = values.rows.levels[-1]

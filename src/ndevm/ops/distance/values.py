@@ -31,8 +31,8 @@ class Values(NamedTuple):
     items: Singles
 
     @classmethod
-    def blank(cls, mask: Sections, shape: Sequence[int]) -> "Values":
-        """Room for a number in each voxel of the mask, not yet set."""
+    def blank(cls, mask: Sections, shape: Sequence[int], margin: int = 0) -> "Values":
+        """Room for a number in each voxel of the mask, and for a `margin` before and after all."""
         if math.prod(shape) > 1 << 26:
             check_memory(
                 4 * int(voxels_of_slabs(mask).sum()),
@@ -41,8 +41,9 @@ class Values(NamedTuple):
             )
         rows = unroll(mask, range(mask.ndim - 1))
         starts = np.empty(rows.runs + 1, np.int64)
+        starts[0] = margin
         _count_voxels(rows.levels[-1].ends, starts)
-        return cls(rows, starts, np.empty(starts[-1], np.float32))
+        return cls(rows, starts, np.empty(starts[-1] + margin, np.float32))
 
     def row_coordinates(self) -> Ends:
         """The (rows, n - 1) place of each row, which is a parent of the last level."""
@@ -116,7 +117,7 @@ class LazyValues(LazyArray):
 
 @kernel
 def _count_voxels(ends: Ends, starts: Ints) -> None:
-    total = starts[0] = 0
+    total = starts[0]
     for run in range(len(starts) - 1):
         total += ends[at(2 * run + 1)] - ends[at(2 * run)]
         starts[at(run + 1)] = total
