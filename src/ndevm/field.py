@@ -12,13 +12,14 @@ import numpy as np
 
 import ndevm
 from ndevm.core.errors import EVMError
-from ndevm.core.frame import Frame
+from ndevm.core.frame import Axes, Frame
 from ndevm.core.jit import Floats, Ints
 from ndevm.core.lazy import LazyArray
 from ndevm.core.sections import Level, Sections
 from ndevm.core.tidy import tidy
 from ndevm.framed import Framed
 from ndevm.ops.distance.values import LazyValues, Singles, Values
+from ndevm.ops.pores import sizes
 
 _BATCH = 1 << 18
 
@@ -137,6 +138,16 @@ class Field(Framed):
         for batch in self._batches():
             counts += np.histogram(batch, edges)[0]
         return counts, edges
+
+    def sizes(self, *, separate: Axes = None) -> dict[str, Any]:
+        """A table of how much volume has each thickness.
+
+        It has a row for each distinct `thickness`, ascending, with its `volume`, that volume's
+        `fraction` of the mask, and the `cumulative` fraction up to it. Time points, channels and
+        the `separate` axes have rows and fractions of their own.
+        """
+        axes = sizes.frame_axes(self._frame, separate)
+        return sizes.size_table(sizes.tally(self._values, self.shape, axes), self._frame, axes)
 
     def _batches(self) -> Iterator[Floats]:
         items = self._values.items

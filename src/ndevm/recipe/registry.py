@@ -82,6 +82,7 @@ OPERATIONS = (
     Operation("overlaps", LABELS, TABLE, SEAMS, other=LABELS),
     Operation("match", LABELS, TABLE, SEAMS, other=LABELS, one_row=True),
     # Fields
+    Operation("sizes", FIELD, TABLE, SEAMS),
     _comparison("greater", "__gt__", ">"),
     _comparison("greater_equal", "__ge__", ">="),
     _comparison("less", "__lt__", "<"),

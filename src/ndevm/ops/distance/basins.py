@@ -55,6 +55,13 @@ class Relief(NamedTuple):
                 np.minimum(part, _HIGHEST, out=part)
 
         run_ranges(take_roots, len(items), len(items))
+        return cls.over(heights, shape, metric, connectivity)
+
+    @classmethod
+    def over(
+        cls, heights: Values, shape: Sequence[int], metric: Metric, connectivity: int
+    ) -> "Relief":
+        """From any finite heights above 0, between margins of 0."""
         # One spare place on each axis keeps a step over the border from reaching another row.
         strides = np.cumprod([1, *(length + 1 for length in shape[-2:0:-1])])[::-1]
         strides = strides[: len(shape) - 1]

@@ -27,11 +27,7 @@ def split(
     """The tree with the pieces 1..count as its values, in raster order, and the count."""
     if not mask.runs:
         return mask.valued(np.empty(0, np.int64)), 0
-    if (voxels := int(voxels_of_slabs(mask).sum())) > MAX_VOXELS:
-        raise EVMError(
-            f"Splitting takes {MAX_VOXELS:,} filled voxels at once, and this has {voxels:,}. "
-            "Crop the mask, or run a recipe in chunks with ndevm.dask.run."
-        )
+    check_voxels(mask, "Splitting")
     relief = Relief.of(mask, shape, metric, connectivity)
     report("Splitting", 0, 3)
     basins = climb(relief)
@@ -43,6 +39,14 @@ def split(
     count = _number_in_order(labeled.labels, np.zeros(len(peaks), np.int64))
     report("Splitting", 3, 3)
     return tidy(labeled), count
+
+
+def check_voxels(mask: Sections, what: str) -> None:
+    if (voxels := int(voxels_of_slabs(mask).sum())) > MAX_VOXELS:
+        raise EVMError(
+            f"{what} takes {MAX_VOXELS:,} filled voxels at once, and this has {voxels:,}. "
+            "Crop the mask, or run a recipe in chunks with ndevm.dask.run."
+        )
 
 
 def unite_basins(peaks: Singles, passes: Passes, depth: float) -> Ints:
@@ -76,7 +80,7 @@ def paint(relief: Relief, basins: Ends, pieces: Ints) -> Sections:
 
 
 @inlined
-def _root(parent: Ints, basin: int) -> int:
+def root_of(parent: Ints, basin: int) -> int:
     while parent[at(basin)] != basin:
         parent[at(basin)] = parent[at(parent[at(basin)])]
         basin = parent[at(basin)]
@@ -86,13 +90,13 @@ def _root(parent: Ints, basin: int) -> int:
 @kernel
 def _unite(parent: Ints, peaks: Floats, pairs: Ints, heights: Floats, depth: float) -> None:
     for index in range(len(heights)):
-        higher, lower = _root(parent, pairs[index, 0]), _root(parent, pairs[index, 1])
+        higher, lower = root_of(parent, pairs[index, 0]), root_of(parent, pairs[index, 1])
         if peaks[lower] > peaks[higher] or (peaks[lower] == peaks[higher] and lower < higher):
             higher, lower = lower, higher
         if peaks[lower] * _ROUNDING - heights[index] <= depth:
             parent[lower] = higher
     for basin in range(len(parent)):
-        parent[basin] = _root(parent, basin)
+        parent[basin] = root_of(parent, basin)
 
 
 @kernel
