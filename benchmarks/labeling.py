@@ -61,8 +61,8 @@ def labels(inputs: Inputs) -> None:
         row(name, density, connectivity, ms(ours), ms(best_time(partial(floor, mask))), *ratios[-1])
     row("Geometric mean", "", "", "", "", *map(geometric_mean, zip(*ratios)))
     against_cc3d, against_skimage, _ = zip(*ratios)
-    goal("Label array, set, against cc3d", geometric_mean(against_cc3d), least=3)
-    goal("Label array, worst case of the set, against cc3d", min(against_cc3d), least=1.5)
+    goal("Label array, set, against cc3d", geometric_mean(against_cc3d), least=4.5)
+    goal("Label array, worst case of the set, against cc3d", min(against_cc3d), least=2.5)
     goal("Label array, set, against scikit-image", geometric_mean(against_skimage), least=8)
 
 
@@ -81,7 +81,7 @@ def tables(inputs: Inputs) -> None:
         times = race(jobs, lambda a, b: np.array_equal(np.sort(a), np.sort(b)))
         ratios.append(times["theirs"] / times["ours"])
         row(name, connectivity, ms(times["ours"]), ratios[-1])
-    goal("Default table, set, against cc3d with statistics", geometric_mean(ratios), least=15)
+    goal("Default table, set, against cc3d with statistics", geometric_mean(ratios), least=25)
 
 
 def other_kinds(inputs: Inputs) -> None:
@@ -96,6 +96,10 @@ def other_kinds(inputs: Inputs) -> None:
         image = mask.view(np.uint8)
         return {"OpenCV": lambda: cv2.connectedComponents(image, connectivity=4 * connectivity)[1]}
 
+    def only_cc3d(mask: Mask, connectivity: int) -> dict[str, Any]:
+        neighbours = CC3D_NEIGHBOURS[connectivity]
+        return {"cc3d": partial(cc3d.connected_components, mask, connectivity=neighbours)}
+
     hela = inputs.image("hela_2dt")
     if hela.dtype == bool:
         hela = ndi.label(hela)[0].astype(np.uint16)
@@ -105,7 +109,7 @@ def other_kinds(inputs: Inputs) -> None:
             for name in ("cho_3dt", "mitosis_5d")
         ),
         (inputs.title("pores_2d"), inputs.mask("pores_2d"), opencv, 1),
-        ("30% noise, 200³", noise((200,) * 3, 0.3), dense_tools, 1),
+        ("30% noise, 200³", noise((200,) * 3, 0.3), only_cc3d, 1.3),
         (f"{inputs.title('hela_2dt')}, multi-valued", hela, dense_tools, 4),
         (
             "64x64 of pores_2d",

@@ -45,7 +45,8 @@ def erosion(inputs: Inputs) -> None:
         small, large = race({str(n): partial(_ours, mask, n) for n in (size, 31)}).values()
         growth.append(large / small)
         row(name, size, ms(ours), peer, ratios[-1], growth[-1])
-    goal("Box erosion by 3 and 15, set, against the fastest peer", geometric_mean(ratios), least=5)
+    goal("Box erosion by 3 and 15, set, against the fastest peer", geometric_mean(ratios), least=10)
+    goal("Box erosion, worst case of the set", min(ratios), least=3)
     goal("Box erosion, size 31 over size 3, worst mask", max(growth[::2]), most=2)
 
 
@@ -62,6 +63,8 @@ def one_boolean(inputs: Inputs) -> None:
             {"ndevm": partial(EVM.__or__, *map(EVM.from_array, (mask, other)))}
         ).values()
         row(name, ms(numpy), numpy / ours, numpy / on_models)
+        if name.startswith(("bone", "rock")):
+            goal(f"One union of two models, {name}, against NumPy", numpy / on_models, least=1)
 
 
 def boundaries(inputs: Inputs) -> None:

@@ -123,8 +123,7 @@ class EVM(Building, Morphology, Cleaning, Measuring, Bounding, Distances, Pores)
     def __xor__(self, other: EVM) -> EVM:
         if not isinstance(other, EVM):
             return NotImplemented
-        frame = self._shared_frame(other)
-        return self._of(frame, key_codec.xor(self._model.keys, other._model.keys))
+        return self._of(self._shared_frame(other), self._model.xor(other._model))
 
     def __invert__(self) -> EVM:
         return self._like(complement(self._sections, self.shape))

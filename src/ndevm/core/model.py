@@ -6,7 +6,8 @@ from ndevm.core.blocks import Region, fits_at_once, map_blocks, read_block, whol
 from ndevm.core.encode import mask_sections, mask_vertices
 from ndevm.core.foreground import Foreground
 from ndevm.core.jit import Ints
-from ndevm.core.keys import xor_all
+from ndevm.core.keys import xor, xor_all
+from ndevm.core.overlay import LEFT_ONLY, RIGHT_ONLY, combine
 from ndevm.core.sections import Sections
 from ndevm.core.sweep import extreme_vertices, sweep
 from ndevm.core.tidy import tidy
@@ -33,6 +34,12 @@ class Model:
         if self._sections is None:
             self._sections = sweep(self.keys, self.shape)
         return self._sections
+
+    def xor(self, other: "Model") -> Ints | Sections:
+        """In the form that both hold already. The vertices of a XOR are the XOR of the vertices."""
+        if (self._keys is None or other._keys is None) and self._sections and other._sections:
+            return combine(self._sections, other._sections, LEFT_ONLY | RIGHT_ONLY)
+        return xor(self.keys, other.keys)
 
 
 def encode(array: Any, shape: tuple[int, ...], foreground: Foreground) -> Ints | Sections:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndevm.core.jit import Ends, Ints, at, inlined, kernel
+from ndevm.core import merges
+from ndevm.core.jit import Ends, Flags, Ints, at, inlined, kernel
 from ndevm.core.sections import Level, Sections, offsets
 from ndevm.core.threads import run_ranges
 from ndevm.core.tidy import tidy
@@ -26,12 +27,17 @@ class Pairs(NamedTuple):
 
 def combine(left: Sections, right: Sections, keep: int, pairs: Pairs | None = None) -> Sections:
     """The tidy forest with a Boolean of each pair of trees; by default tree t with tree t."""
-    levels, rows = overlay(left.levels[:-1], right.levels[:-1], keep, pairs or same_trees(left))
+    pairs = pairs or same_trees(left)
+    if keep == RIGHT_ONLY:
+        return combine(right, left, LEFT_ONLY, Pairs(pairs.right, pairs.left))
+    levels, rows = overlay(left.levels[:-1], right.levels[:-1], keep, pairs)
     counts = np.empty(len(rows.left), np.int64)
-    args = *left.levels[-1], *right.levels[-1], *rows, keep, counts
+    follows = levels[-1].follows() if levels else np.zeros(len(counts), np.bool_)
+    repeats = np.empty_like(follows)
+    args = *left.levels[-1], *right.levels[-1], *rows, keep, follows, repeats, counts
     cost = 3 * (left.runs + right.runs) + 15 * len(counts)
-    ends = np.concatenate(run_ranges(_combine_runs, len(counts), cost, *args))
-    return tidy(Sections((*levels, Level(offsets(counts), ends))))
+    ends = np.concatenate(run_ranges(_combine_rows, len(counts), cost, *args))
+    return tidy(Sections((*levels, Level(offsets(counts), ends))), repeats)
 
 
 def same_trees(forest: Sections) -> Pairs:
@@ -121,7 +127,7 @@ def _overlay_slabs(
 
 
 @kernel
-def _combine_runs(
+def _combine_rows(
     left_first: Ints,
     left_ends: Ends,
     right_first: Ints,
@@ -129,40 +135,37 @@ def _combine_runs(
     left: Ints,
     right: Ints,
     keep: int,
+    follows: Flags,
+    repeats: Flags,
     counts: Ints,
     start: int,
     stop: int,
 ) -> Ends:
-    """Merge the run ends of each pair of rows. An odd count of ends passed means inside."""
-    most = _count_children(left_first, left, start, stop)
-    out = np.empty(2 * (most + _count_children(right_first, right, start, stop)) + 2, np.int32)
-    count = 0
-    for pair in range(start, stop):
-        i, left_end = _children(left_first, left[pair])
-        j, right_end = _children(right_first, right[pair])
-        before = count
-        if keep == BOTH:  # Erosion's case, which can step by whole runs.
-            while i < left_end and j < right_end:
-                left_high, right_high = left_ends[at(2 * i + 1)], right_ends[at(2 * j + 1)]
-                low = max(left_ends[at(2 * i)], right_ends[at(2 * j)])
-                high = min(left_high, right_high)
-                out[at(count)], out[at(count + 1)] = low, high
-                count += 2 * (low < high)
-                i += left_high <= right_high
-                j += right_high <= left_high
+    """Combine each pair of rows. One that follows an equal row is marked, and gets no runs."""
+    lead = start - follows[start] if start < stop else start
+    most = _count_children(left_first, left, lead, stop)
+    out = np.empty(2 * (most + _count_children(right_first, right, lead, stop)) + 2, np.int32)
+    count = previous = skipped = 0
+    for pair in range(lead, stop):
+        i, left_end = _children(left_first, left[at(pair)])
+        j, right_end = _children(right_first, right[at(pair)])
+        rows = left_ends, i, left_end, right_ends, j, right_end
+        if keep == BOTH:
+            end = merges.intersect(*rows, out, count)
+        elif keep == UNION:
+            end = merges.unite(*rows, out, count)
+        elif keep == LEFT_ONLY:
+            end = merges.subtract(*rows, out, count)
         else:
-            i, left_end, j, right_end = 2 * i, 2 * left_end, 2 * j, 2 * right_end
-            while i < left_end and j < right_end:
-                a, b = left_ends[at(i)], right_ends[at(j)]
-                out[at(count)] = min(a, b)
-                i += a <= b
-                j += b <= a
-                count += ((keep >> ((i & 1) + 2 * (j & 1))) ^ count) & 1
-            while i < left_end and keep & LEFT_ONLY:
-                out[at(count)] = left_ends[at(i)]
-                count, i = count + 1, i + 1
-            while j < right_end and keep & RIGHT_ONLY:
-                out[at(count)] = right_ends[at(j)]
-                count, j = count + 1, j + 1
-        counts[pair] = (count - before) >> 1
-    return out[:count]
+            end = merges.differ(*rows, out, count)
+        same, index = follows[at(pair)] & (end - count == count - previous), count
+        same &= (end == count) | (out[at(count)] == out[at(previous)])
+        while same and index < end:
+            same, index = out[at(index)] == out[at(index - count + previous)], index + 1
+        if pair < start:
+            skipped = end
+        else:
+            repeats[at(pair)], counts[at(pair)] = same, 0 if same else (end - count) >> 1
+        if not same:
+            previous, count = count, end
+    return out[skipped:count]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndevm.core.jit import Ends, Ints, at, kernel
+from ndevm.core.jit import Ends, Flags, Ints, at, kernel
 from ndevm.core.threads import run_ranges
 
 
@@ -39,6 +39,13 @@ class Level(NamedTuple):
     def high(self) -> Ends:
         return self.ends[1::2]
 
+    def follows(self) -> Flags:
+        """Whether each slab starts where a sibling ends."""
+        follows = np.zeros(self.size + 1, np.bool_)
+        np.equal(self.low[1:], self.high[:-1], out=follows[1:-1])
+        follows[self.first] = False
+        return follows[:-1]
+
     def parents(self) -> Ints:
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
@@ -48,6 +55,8 @@ class Sections(NamedTuple):
 
     levels: tuple[Level, ...]
     values: Ints | None = None
+    # Axes along which runs that share a face are known to have one value, as components do.
+    joined: tuple[int, ...] = ()
 
     @property
     def ndim(self) -> int:

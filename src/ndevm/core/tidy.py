@@ -10,12 +10,17 @@ from ndevm.core.select import take_trees
 from ndevm.core.threads import run_ranges
 
 
-def tidy(sections: Sections) -> Sections:
-    """Tidy every level above the runs. See `fuse_runs` for those."""
+def tidy(sections: Sections, repeated_rows: Flags | None = None) -> Sections:
+    """Tidy every level above the runs. See `fuse_runs` for those.
+
+    Whoever knows the rows that repeat the one before says so, and leaves their runs out.
+    """
     for axis in reversed(range(sections.ndim - 1)):
         level, below = sections.levels[axis], sections.below(axis)
         contents = below.levels[0].first
-        first, ends, kept, merged = _merge_slabs(*level, contents, _repeats(level, below))
+        known = repeated_rows if axis == sections.ndim - 2 else None
+        repeats = _repeats(level, below) if known is None else known
+        first, ends, kept, merged = _merge_slabs(*level, contents, repeats)
         if len(kept) == level.size:
             continue
         if merged:
@@ -30,9 +35,7 @@ def tidy(sections: Sections) -> Sections:
 
 def _repeats(level: Level, below: Sections) -> Flags:
     """Whether each slab starts where the one before it ends, and has the same section."""
-    same = np.zeros(level.size, np.bool_)
-    np.equal(level.low[1:], level.high[:-1], out=same[1:])
-    bounds = np.arange(level.size + 1)
+    same, bounds = level.follows(), np.arange(level.size + 1)
     for depth, (first, ends) in enumerate(below.levels):
         values = below.values if depth == below.ndim - 1 else None
         args = first, ends.view(np.int64), NO_INTS if values is None else values, bounds, same
@@ -70,20 +73,21 @@ def _strike_unequal(
 def _merge_slabs(
     first: Ints, ends: Ends, contents: Ints, repeats: Flags
 ) -> tuple[Ints, Ends, Ints, bool]:
-    """Drop empty slabs and merge repeats. Also: which slabs remain, and whether any merged."""
+    """Drop empty slabs and merge repeats. Also: which remain, and whether contents must go."""
     new_first = np.zeros(len(first), np.int64)
     new_ends, kept = np.empty(len(ends), np.int32), np.empty(len(repeats), np.int64)
-    count, merged = 0, False
+    count, merged, filled = 0, False, False
     for parent in range(len(first) - 1):
         for slab in range(first[parent], first[parent + 1]):
-            if contents[at(slab)] == contents[at(slab + 1)]:
-                continue
-            if repeats[at(slab)] and slab > first[parent]:
-                merged = True
+            has_contents = contents[at(slab)] < contents[at(slab + 1)]
+            if repeats[at(slab)]:
+                merged |= has_contents
             else:
                 new_ends[at(2 * count)], kept[at(count)] = ends[at(2 * slab)], slab
-                count += 1
-            new_ends[at(2 * count - 1)] = ends[at(2 * slab + 1)]
+                filled = has_contents
+                count += filled
+            if filled:
+                new_ends[at(2 * count - 1)] = ends[at(2 * slab + 1)]
         new_first[parent + 1] = count
     return new_first, new_ends[: 2 * count], kept[:count], merged
 

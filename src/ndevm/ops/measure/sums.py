@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndevm.core.intrinsics import atomic_add, lowest_one
-from ndevm.core.jit import NO_INTS, Ends, Floats, Ints, at, inlined, kernel, wide
+from ndevm.core.jit import NO_INTS, Ends, Floats, Ints, at, kernel, wide
 from ndevm.core.sections import Sections, boxes
 from ndevm.core.threads import parts, run_all
-from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
+from ndevm.ops.measure.faces import row_of, subtract_shared
 
 _FAR = 1 << 40
 
@@ -44,7 +43,7 @@ class Sums(NamedTuple):
 def box_sums(sections: Sections, count: int = 1) -> Sums:
     """Sums for the labels 1..count, or for all runs. `faces` includes those between boxes."""
     rows = boxes(sections.levels[:-1], sections.trees)
-    args = *sections.levels[-1], _labels_or_none(sections), rows
+    args = *sections.levels[-1], NO_INTS if sections.values is None else sections.values, rows
 
     def sum_part(part: tuple[int, int]) -> Sums:
         sums = Sums.nothing(count, sections.ndim)
@@ -62,12 +61,7 @@ def box_sums(sections: Sections, count: int = 1) -> Sums:
 def exact_sums(sections: Sections, count: int = 1, separate: Sequence[int] = ()) -> Sums:
     """As `box_sums`, but `faces` are those of the boundary alone."""
     sums = box_sums(sections, count)
-    labels = _labels_or_none(sections)
-    map_contacts(
-        sections,
-        Neighbourhood(1, separate),
-        lambda contacts: _subtract_shared(contacts, labels, sums.faces.ravel(), sections.ndim),
-    )
+    subtract_shared(sections, separate, sums.voxels, sums.faces)
     return sums
 
 
@@ -77,15 +71,6 @@ def tree_voxels(forest: Sections) -> Ints:
         totals = np.append(0, np.cumsum((level.high - level.low) * sizes))
         sizes = np.diff(totals[level.first])
     return sizes
-
-
-def _labels_or_none(sections: Sections) -> Ints:
-    return NO_INTS if sections.values is None else sections.values
-
-
-@inlined
-def _row_of(labels: Ints, run: int) -> int:
-    return labels[at(run)] - 1 if len(labels) else 0
 
 
 @kernel
@@ -110,9 +95,9 @@ def _sum_rows(
         for axis in range(last):
             across *= rows[row, 1, axis] - rows[row, 0, axis]
         while run < row_end:
-            label, begin = _row_of(labels, run), run
+            label, begin = row_of(labels, run), run
             length = squares = 0
-            while run < row_end and _row_of(labels, run) == label:
+            while run < row_end and row_of(labels, run) == label:
                 x, end = wide(ends[at(2 * run)]), wide(ends[at(2 * run + 1)])
                 length += end - x
                 squares += (end - x) * (x + end - 1)
@@ -129,20 +114,3 @@ def _sum_rows(
                 moments[item, axis] += 0.5 * volume * (x + end - 1)
                 low[item, axis] = min(low[item, axis], x)
                 high[item, axis] = max(high[item, axis], end)
-
-
-@kernel
-def _subtract_shared(contacts: Contacts, labels: Ints, faces: Ints, ndim: int) -> None:
-    """Take the faces that two boxes of a component share off the flat table of `faces`."""
-    shared = np.zeros(ndim, np.int64)
-    current = 0
-    for index in range(len(contacts) + 1):
-        label = _row_of(labels, contacts[index]["left"]) if index < len(contacts) else -1
-        if label != current:
-            for axis in range(ndim):
-                if shared[axis]:
-                    atomic_add(faces, current * ndim + axis, -2 * shared[axis])
-                    shared[axis] = 0
-            current = label
-        if label >= 0 and _row_of(labels, contacts[index]["right"]) == label:
-            shared[at(lowest_one(contacts[index]["abutting"]))] += contacts[index]["overlap"]
