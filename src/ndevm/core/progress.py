@@ -1,11 +1,14 @@
 """Progress reports from long work, which are also where it can be stopped."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from ndevm.core.threads import run_all
+
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 Listener = Callable[[str, int, int], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -35,3 +38,21 @@ def reported(stage: str, items: Iterable[Item], total: int) -> Iterator[Item]:
     for done, item in enumerate(items, 1):
         yield item
         report(stage, done, total)
+
+
+def run_reported(stage: str, job: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """As `run_all`, with a report whenever the calling thread has finished an item."""
+    finished: list[Item] = []
+
+    def run(item: Item) -> Result:
+        with progress(None):
+            result = job(item)
+        if len(finished) + 1 < len(items):
+            report(stage, len(finished) + 1, len(items))
+        finished.append(item)
+        return result
+
+    report(stage, 0, len(items))
+    results = run_all(run, items)
+    report(stage, len(items), len(items))
+    return results

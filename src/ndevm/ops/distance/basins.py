@@ -19,7 +19,7 @@ from ndevm.ops.distance import lanes
 from ndevm.ops.distance.lanes import LANES
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.transform import squared_distances
-from ndevm.ops.distance.values import Singles, Values
+from ndevm.ops.distance.values import Singles, Values, resized
 
 # Unused items at both ends, so that a vector can be loaded beside any run.
 MARGIN = 2 * LANES
@@ -45,8 +45,15 @@ class Relief(NamedTuple):
     def of(
         cls, mask: Sections, shape: Sequence[int], metric: Metric, connectivity: int
     ) -> "Relief":
-        heights = squared_distances(mask, shape, metric, MARGIN)
-        items = heights.items
+        squares = squared_distances(mask, shape, metric, MARGIN)
+        return cls.of_squares(squares, shape, metric, connectivity)
+
+    @classmethod
+    def of_squares(
+        cls, squares: Values, shape: Sequence[int], metric: Metric, connectivity: int
+    ) -> "Relief":
+        """The squares, which must have the MARGIN, turn into the heights."""
+        items = squares.items
         items[:MARGIN] = items[-MARGIN:] = 0
 
         def take_roots(start: int, stop: int) -> None:
@@ -55,7 +62,7 @@ class Relief(NamedTuple):
                 np.minimum(part, _HIGHEST, out=part)
 
         run_ranges(take_roots, len(items), len(items))
-        return cls.over(heights, shape, metric, connectivity)
+        return cls.over(squares, shape, metric, connectivity)
 
     @classmethod
     def over(
@@ -235,7 +242,7 @@ def _passes(
     for row in range(start, stop):
         room = count + 9 * len(offsets) * (starts[first[row + 1]] - starts[first[row]])
         if room > len(found):
-            found = _longer(found, count, 2 * room)
+            found = resized(found, count, 2 * room)
         _find_rows(first, keys, offsets, cursors, row)
         for run in range(first[row], first[row + 1]):
             item, end = starts[at(run)], ends[at(2 * run + 1)]
@@ -271,12 +278,4 @@ def _passes(
                                 found[place + at(2)] = max(found[place + at(2)], height)
                         other += 1
                 item += LANES
-    return _longer(found, count, count)[3:]
-
-
-@kernel
-def _longer(items: Ends, count: int, length: int) -> Ends:
-    out = np.empty(length, np.int32)
-    for index in range(count):
-        out[index] = items[index]
-    return out
+    return resized(found, count, count)[3:]

@@ -58,21 +58,32 @@ def squared_distances(
 ) -> Values:
     """The least ``sum(metric.weights * offset**2)`` to an empty voxel of the frame, or infinity."""
     values = Values.blank(mask, shape, margin)
-    if not mask.runs:
-        return values
+    axes: list[int | None] = [axis for axis in metric.axes[::-1] if axis < mask.ndim - 1]
+    _run_passes(values, shape, metric, axes or [None], metric.weights[-1] or np.inf)
+    return values
+
+
+def lower_along(squares: Values, shape: Sequence[int], metric: Metric, axis: int) -> None:
+    """Add, in place, an axis that comes before all those along which the squares were measured."""
+    _run_passes(squares, shape, metric, [axis], 0.0)
+
+
+def _run_passes(
+    values: Values, shape: Sequence[int], metric: Metric, axes: list[int | None], from_runs: float
+) -> None:
+    """With the last axis's weight as `from_runs`, the first pass starts from the runs' ends."""
+    if not values.rows.runs:
+        return
     first, ends = values.rows.levels[-1]
     strips = (len(first) - 1) * (shape[-1] // STRIP + 1)
     most = min(strips, 2 * values.rows.runs + len(values.items) // STRIP)
     spans = np.empty((most + 1, 5), np.int64)
     spans = spans[: _cut_spans(first, ends, values.starts, spans) + 1]
     places = values.row_coordinates()[spans[:-1, ROW]]
-    axes: list[int | None] = [axis for axis in metric.axes[::-1] if axis < mask.ndim - 1]
-    passes = axes or [None]
-    for axis in reported("Measuring distances", passes, len(passes)):
-        from_runs = metric.weights[-1] or np.inf if axis == passes[0] else 0.0
+    for axis in reported("Measuring distances", axes, len(axes)):
         weight = 1.0 if axis is None else metric.weights[axis]
         _lower_stacks(values, spans, *_stacks(spans, places, shape, axis), from_runs, weight, shape)
-    return values
+        from_runs = 0.0
 
 
 def _stacks(spans: Ints, places: Ends, shape: Sequence[int], axis: int | None) -> tuple[Ints, Ints]:

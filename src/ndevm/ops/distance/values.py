@@ -81,10 +81,14 @@ class _RunNumbers:
 
 def voxels_of_slabs(mask: Sections) -> Ints:
     """How many voxels each slab along the first axis holds."""
-    voxels = (mask.levels[-1].high - mask.levels[-1].low).astype(np.int64)
+    return weighted_slabs(mask, (mask.levels[-1].high - mask.levels[-1].low).astype(np.int64))
+
+
+def weighted_slabs(mask: Sections, weights: Ints) -> Ints:
+    """For each slab along the first axis, the sum of the runs' weights over all its rows."""
     for level, below in zip(mask.levels[-2::-1], mask.levels[::-1]):
-        voxels = np.diff(offsets(voxels)[below.first]) * (level.high - level.low)
-    return voxels
+        weights = np.diff(offsets(weights)[below.first]) * (level.high - level.low)
+    return weights
 
 
 class LazyValues(LazyArray):
@@ -166,3 +170,12 @@ def _wanted_runs(
             count += count & 1
         counts[row] = (count - before) >> 1
     return out[:count].copy()
+
+
+@kernel
+def resized(items: Ends, count: int, length: int) -> Ends:
+    """For a kernel whose output grows: an array of this length that starts with `count` items."""
+    out = np.empty(length, np.int32)
+    for index in range(count):
+        out[index] = items[index]
+    return out

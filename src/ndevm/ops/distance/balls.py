@@ -1,0 +1,102 @@
+"""Morphology with a ball. The functions are those of `algebra.morphology`, with the same results.
+
+Each is made of dilations, and each dilation goes the cheaper of two ways. Booleans of shifted
+models cost what the model's boxes do, for every corner of the ball. Stamps cost little for each
+radius, but visit the whole bounding box.
+"""
+
+import math
+
+import numpy as np
+
+from ndevm.core.overlay import BOTH, LEFT_ONLY, UNION, combine
+from ndevm.core.sections import Sections, box_forest, empty, full, shift
+from ndevm.core.select import window
+from ndevm.core.tidy import tidy
+from ndevm.ops.algebra.boolean import complement
+from ndevm.ops.algebra.footprints import Ball
+from ndevm.ops.algebra.morphology import Shape, clip, over_offsets
+from ndevm.ops.distance.lanes import VECTOR_BYTES
+from ndevm.ops.distance.stamps import stamp
+from ndevm.ops.distance.values import weighted_slabs
+
+
+def dilate(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
+    grown = _grow(model, shape, ball)
+    return combine(grown, complement(_inner(shape, ball), shape), UNION) if outside else grown
+
+
+def erode(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
+    if not model.runs:
+        return model
+    eroded = combine(model, _grow(_background(model, shape, ball), shape, ball), LEFT_ONLY)
+    return eroded if outside else combine(eroded, _inner(shape, ball), BOTH)
+
+
+def opening(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
+    return _grow(erode(model, shape, ball, outside), shape, ball)
+
+
+def closing(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
+    # Clipping in between would let the erosion eat into objects on the border.
+    margins = [0 if outside else steps for steps in ball.reach]
+    padded = [length + 2 * steps for length, steps in zip(shape, margins)]
+    closed = erode(_grow(shift(model, margins), padded, ball), padded, ball, True)
+    return tidy(window(closed, [range(low, low + n) for low, n in zip(margins, shape)]))
+
+
+def outline(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
+    return combine(model, erode(model, shape, ball, outside), LEFT_ONLY)
+
+
+def _inner(shape: Shape, ball: Ball) -> Sections:
+    """The voxels whose ball lies in the frame."""
+    return shift(full([max(n - 2 * steps, 0) for n, steps in zip(shape, ball.reach)]), ball.reach)
+
+
+def _bounds(model: Sections, shape: Shape, margins: list[int]) -> tuple[list[int], list[int]]:
+    """The corners of the bounding box with these margins, within the frame."""
+    low = [max(int(level.ends.min()) - n, 0) for level, n in zip(model.levels, margins)]
+    high = [int(level.ends.max()) + n for level, n in zip(model.levels, margins)]
+    return low, list(map(min, high, shape))
+
+
+def _background(model: Sections, shape: Shape, ball: Ball) -> Sections:
+    """Empty voxels of the frame, with all those that touch the model. No other is ever nearer."""
+    margins = [min(steps, 1) for steps in ball.reach]
+    low, high = _bounds(model, shape, margins)
+    if math.prod(b - a for a, b in zip(low, high)) < 16 * VECTOR_BYTES * model.runs:
+        around = box_forest(np.array([[low, high]]))
+    else:
+        box = Ball(np.full([steps + 1 for steps in margins[:-1]], margins[-1] + 1))
+        around = clip(over_offsets(model, box.footprint(), UNION), shape)
+    return combine(around, model, LEFT_ONLY)
+
+
+def _grow(model: Sections, shape: Shape, ball: Ball) -> Sections:
+    if not model.runs:
+        return empty(model.ndim)
+    low, high = _bounds(model, shape, ball.reach)
+    box = [b - a for a, b in zip(low, high)]
+    if model.ndim == 1 or _shifting_cost(model, ball) < _stamping_cost(model, box, ball):
+        return clip(over_offsets(model, ball.footprint(), UNION), shape)
+    return shift(stamp(shift(model, [-start for start in low]), box, ball), low)
+
+
+def _shifting_cost(model: Sections, ball: Ball) -> float:
+    """Roughly nanoseconds, like `_stamping_cost`."""
+    corners = ball.halves > 0
+    for axis in range(corners.ndim):
+        corners &= np.diff(ball.halves, axis=axis, append=0) < 0
+    doublings = sum((2 * steps).bit_length() for steps in ball.reach[:-1])
+    booleans = doublings + 2**model.ndim * (int(corners.sum()) - 1)
+    # Each corner also leaves its steps on every box.
+    return booleans * (100_000 + 10 * model.runs * math.sqrt(corners.sum()))
+
+
+def _stamping_cost(model: Sections, box: Shape, ball: Ball) -> float:
+    level, rows = model.levels[-1], math.prod(box[:-1])
+    spans = (level.high - level.low + 2 * ball.reach[-1]) // VECTOR_BYTES + 1
+    cells = float(weighted_slabs(model, spans.astype(np.int64)).sum())
+    planes = math.prod(2 * steps + 1 for steps in ball.reach[:-2])
+    return 200_000 + cells * (10 + planes) + rows * (30 + (box[-1] + VECTOR_BYTES) / 16)

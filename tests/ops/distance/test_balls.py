@@ -1,0 +1,149 @@
+import math
+
+import dense
+import dense_distances as reference
+import numpy as np
+import pytest
+from scipy import ndimage as ndi
+from scipy.signal import convolve
+from skimage.morphology import diamond
+
+import ndevm
+from ndevm import EVM, EVMError, ball
+from ndevm.ops.algebra.footprints import Ball
+from ndevm.ops.distance import balls, stamps
+
+
+@pytest.fixture(params=["stamps", "shifts"])
+def either_way(request, monkeypatch):
+    cost = 0 if request.param == "stamps" else math.inf
+    monkeypatch.setattr(balls, "_stamping_cost", lambda *_: cost)
+
+
+@pytest.fixture
+def stamped(monkeypatch):
+    monkeypatch.setattr(balls, "_stamping_cost", lambda *_: 0)
+
+
+def padding(footprint):
+    return [(length // 2,) * 2 for length in footprint.shape]
+
+
+def dilated(mask, footprint, outside=False):
+    padded = np.pad(mask, padding(footprint), constant_values=outside)
+    return convolve(padded.astype(float), footprint.astype(float), "valid") > 0.5
+
+
+def eroded(mask, footprint, outside=False):
+    return ~dilated(~mask, footprint, not outside)
+
+
+def closed(mask, footprint, outside=False):
+    if outside:
+        return eroded(dilated(mask, footprint), footprint, True)
+    inner = tuple(slice(low, low + n) for (low, _), n in zip(padding(footprint), mask.shape))
+    return eroded(dilated(np.pad(mask, padding(footprint)), footprint), footprint)[inner]
+
+
+def assert_morphology(mask, footprint, spacing=None, **arguments):
+    model = EVM.from_array(mask, spacing=spacing)
+    for outside in (False, True):
+        keys = {"border_value": outside, **arguments}
+        inner = eroded(mask, footprint, outside)
+        dense.assert_models(model.dilate(**keys), dilated(mask, footprint, outside))
+        dense.assert_models(model.erode(**keys), inner)
+        dense.assert_models(model.outline(**keys), mask & ~inner)
+        dense.assert_models(model.open(**keys), dilated(inner, footprint))
+        dense.assert_models(model.close(**keys), closed(mask, footprint, outside))
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3, 4, 5])
+def test_a_radius_is_the_balls_footprint(ndim, either_way):
+    for wide in (False, True):
+        for rng, mask in dense.masks(ndim, 6 if ndim < 4 else 2, wide=wide):
+            spacing = reference.random_spacing(rng, ndim)
+            separate = reference.random_separate(rng, ndim)
+            steps = rng.choice([0, 1, 1.5, 2, 3, 5] if ndim < 4 else [1, 1.5, 2])
+            radius = steps * (rng.choice(spacing) if ndim < 3 else min(spacing))
+            footprint = np.expand_dims(ball(radius, np.delete(spacing, separate)), separate)
+            assert_morphology(mask, footprint, spacing, radius=radius, separate=separate)
+
+
+@pytest.mark.parametrize(
+    ("shape", "spacing", "radius"),
+    [
+        ((150, 333), (1, 1), 70),
+        ((700, 90), (0.1, 1), 30),  # Half-lengths that need 16 bits.
+        ((30, 50, 140), (0.5, 0.2, 0.2), 3),
+        ((9, 20, 70), (0.5, *[float(np.float32(0.2))] * 2), 1),  # Five steps just miss.
+        ((4, 5, 6), (1, 1, 1), 12),
+    ],
+)
+def test_large_radii_across_several_bands(rng, stamped, monkeypatch, shape, spacing, radius):
+    monkeypatch.setattr(stamps, "TILE_BYTES", 1)
+    for count in (3, 200):
+        mask = np.zeros(shape, bool)
+        mask.flat[rng.choice(mask.size, count)] = True
+        for image in (mask, ~mask):
+            assert_morphology(image, ball(radius, spacing), spacing, radius=radius)
+
+
+@pytest.mark.parametrize(
+    "footprint", [ball(4, (1, 1.7)), diamond(3), np.ones((3, 5)), np.pad(diamond(1), 2)]
+)
+def test_round_footprints_go_the_same_way(rng, stamped, footprint):
+    assert Ball.found_in(footprint > 0) is not None
+    mask = ndi.uniform_filter(rng.random((40, 70)), 7) > 0.5
+    model = EVM.from_array(mask)
+    dense.assert_models(model.dilate(footprint), ndi.binary_dilation(mask, footprint))
+    dense.assert_models(model.erode(footprint), ndi.binary_erosion(mask, footprint))
+
+
+@pytest.mark.parametrize("footprint", [np.eye(3), 1 - diamond(1), np.ones((2, 3)), np.tri(3)])
+def test_other_footprints_are_no_balls(footprint):
+    assert Ball.found_in(footprint > 0) is None
+
+
+def test_a_radius_stays_within_a_time_point_and_channel(rng, either_way):
+    mask = rng.random((3, 20, 20, 2)) > 0.98
+    grown = EVM.from_array(mask, axes="TYXC", spacing=(0.01, 2, 1, 1)).dilate(radius=3)
+    dense.assert_models(grown, ndi.binary_dilation(mask, ball(3, (2, 1))[None, :, :, None]))
+
+
+def test_the_cost_follows_the_model_and_not_the_frame():
+    corners = np.array([[9, 9, 9], [500_000, 9, 900_000]])
+    boxes = EVM.from_boxes(np.stack([corners, corners + 90_000], axis=1), shape=(1_000_000,) * 3)
+    assert boxes.erode(radius=3).num_pixels == 2 * 89_994**3
+    assert boxes.dilate(radius=1).num_pixels == 2 * (90_000**3 + 6 * 90_000**2)
+    assert boxes.close(radius=3) == boxes
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (0, 4)])
+@pytest.mark.parametrize("name", ["erode", "dilate", "open", "close", "outline"])
+def test_an_empty_mask_stays_empty(shape, name):
+    nothing = EVM.from_array(np.zeros(shape, bool))
+    assert getattr(nothing, name)(radius=2) == nothing
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        *(({"radius": bad}, "finite number, 0 or more") for bad in (-1, np.nan, np.inf, "2", True)),
+        ({"radius": 1e6}, "more than the whole image"),
+        ({"radius": 10**400}, "more than the whole image"),
+        ({"radius": 1, "footprint": 3}, "got both"),
+        ({}, "got neither"),
+    ],
+)
+def test_bad_radii(arguments, message):
+    for name in ("erode", "dilate", "open", "close"):
+        with pytest.raises(EVMError, match=message):
+            getattr(EVM.from_array(np.eye(3)), name)(**arguments)
+
+
+def test_threads_change_nothing(rng, restored_threads):
+    mask = rng.random((40, 150, 600)) > 0.9995
+    expected = ndi.distance_transform_edt(~mask) <= 7
+    for threads in (1, 3):
+        ndevm.set_threads(threads)
+        np.testing.assert_array_equal(EVM.from_array(mask).dilate(radius=7).to_array(), expected)
