@@ -22,7 +22,7 @@ from ndevm.io.folder import members, open_folder
 from ndevm.io.formats import input_format
 from ndevm.io.paths import PathLike, as_path, is_zarr
 from ndevm.io.source import Source, extent
-from ndevm.io.units import converted, normalised
+from ndevm.io.units import converted, normalised, unstated_steps
 
 
 class _Unnamed(int):
@@ -105,6 +105,8 @@ def open_image(
     frame = source.frame.overridden(spacing=spacing, unit=unit)
     if unit is not None:
         frame = replace(frame, unit=normalised(unit))
+    if spacing is None:
+        source = source.with_warnings(*unstated_steps(path, source))
     for message in source.warnings:
         warn(message)
     # The token keeps a worker from reusing what it opened for an earlier state of the file.

@@ -1,7 +1,15 @@
 """What the axes of a frame are called in the formats that know only T, C, Z, Y and X."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
+from ndevm.io.source import Source
 
 # Stands for an axis that is none of the five, such as stage positions.
 OTHER = "?"
@@ -29,6 +37,26 @@ def ome_letters(frame: Frame, format_name: str, unnamed: str | None) -> str:
             f"{format_name} needs two axes in space, and {given} has fewer. Write .tif or .evm."
         )
     return "".join(letters)
+
+
+def with_padding_marked(frame: Frame) -> Frame:
+    """For a format that lists its axes whether they are used or not. Y and X are always used."""
+    letters = frame.axes or ""
+    padded = [
+        axis for axis, one in enumerate(letters) if frame.shape[axis] == 1 and one not in "YX"
+    ]
+    return replace(frame, padded=tuple(padded)) if frame.ndim - len(padded) >= 2 else frame
+
+
+def in_own_order(stored: Source, frame: Frame, order: Sequence[int]) -> Source:
+    """The image of `frame`, from a file whose axis `i` is axis `order[i]` of that frame."""
+    back = sorted(range(frame.ndim), key=order.__getitem__)
+
+    def read(region: Region) -> NDArray[Any]:
+        return stored.read(tuple(region[axis] for axis in order)).transpose(back)
+
+    chunks = tuple(stored.chunks[axis] for axis in back)
+    return replace(stored, frame=frame, chunks=chunks, read=read)
 
 
 def too_many_axes(frame: Frame, format_name: str) -> EVMError:

@@ -40,6 +40,8 @@ class Source:
     warnings: tuple[str, ...] = ()
     # The step and unit that the file states for each letter, whether or not it has that axis.
     steps: Mapping[str, tuple[float, str | None]] = field(default_factory=dict)
+    # Likewise where the first voxel lies, so that a plane can say where in its stack it belongs.
+    positions: Mapping[str, tuple[float, str | None]] = field(default_factory=dict)
 
     def with_warnings(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))

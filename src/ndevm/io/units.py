@@ -1,12 +1,15 @@
 """One spelling for each unit, and the calibration that a file states."""
 
+import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ndevm.core.frame import Frame
-from ndevm.io.source import step_or_none
+from ndevm.io.source import Source, step_or_none
 
 
 class Unit(NamedTuple):
@@ -26,6 +29,7 @@ LENGTHS = {
     "mm": Unit("millimeter", 1e7),
     "cm": Unit("centimeter", 1e8),
     "in": Unit("inch", 2.54e8, ("inches",)),
+    "dm": Unit("decimeter", 1e9),
     "m": Unit("meter", 1e10),
     "km": Unit("kilometer", 1e13),
 }
@@ -65,9 +69,10 @@ def converted(length: float, unit: str | None, to: str | None) -> float:
 
 @dataclass
 class Calibration:
-    """The step and unit that a file states for each axis letter."""
+    """The step, and the position of the first voxel, that a file states for each axis letter."""
 
     steps: dict[str, tuple[float, str | None]] = field(default_factory=dict)
+    positions: dict[str, tuple[float, str | None]] = field(default_factory=dict)
 
     def offer(self, steps: Mapping[str, Any], unit: object) -> None:
         """Take the usable steps for those axes that have none yet."""
@@ -75,10 +80,42 @@ class Calibration:
             if step := step_or_none(value):
                 self.steps.setdefault(letter, (step, normalised(unit)))
 
+    def place(self, positions: Mapping[str, Any], unit: object) -> None:
+        """Take the usable positions for those axes that have none yet."""
+        for letter, value in positions.items():
+            with suppress(TypeError, ValueError):
+                if math.isfinite(position := float(value)):
+                    self.positions.setdefault(letter, (position, normalised(unit)))
+
+    def position(self, letter: str, unit: str | None) -> float:
+        """In `unit`, or 0 if the stated one cannot be converted to that."""
+        position, stated = self.positions.get(letter, (0.0, unit))
+        is_comparable = stated in (unit, None) or (stated in LENGTHS and unit in LENGTHS)
+        return converted(position, stated, unit) + 0.0 if is_comparable else 0.0
+
     def frame(self, shape: tuple[int, ...], letters: str, axes: str | None) -> Frame:
         """A frame named `axes`, with the steps of `letters` and all lengths in the unit of X."""
         stated = {letter: self.steps[letter] for letter in letters if letter in self.steps}
         units = (stated[letter][1] for letter in "XYZ" if letter in stated)
         unit = next(filter(None, units), None)
         spacing = [converted(*stated.get(letter, (1.0, None)), unit) for letter in letters]
-        return Frame.checked(shape, axes, spacing, unit, stated["T"][1] if "T" in stated else None)
+        time_unit = stated["T"][1] if "T" in stated else None
+        origin = [self.position(one, time_unit if one == "T" else unit) for one in letters]
+        return Frame.checked(shape, axes, spacing, unit, time_unit, origin=origin)
+
+
+def unstated_steps(path: Path, source: Source) -> tuple[str, ...]:
+    """A warning if the file gives the size of a voxel along some axes in space, but not all."""
+    frame = source.frame
+    lengths = dict(zip(frame.axes or "", frame.shape))
+    known = [one for one in "XYZ" if one in lengths and source.steps.get(one, (1, None))[1]]
+    missing = [one for one in "ZYX" if lengths.get(one, 0) > 1 and one not in source.steps]
+    if not (known and missing and frame.unit):
+        return ()
+    if len({frame.spacing[frame.axis(one)] for one in known + missing}) == 1:
+        return ()  # Many writers put 1 µm where they know nothing, and the voxels are cubes.
+    return (
+        f"{path} states a step for {known[0]} but none for {' and '.join(missing)}, which is "
+        f"taken as {frame.spacing[frame.axis(missing[0])]:g} {frame.unit}. Unless that is right, "
+        "every volume is wrong: give all steps with spacing=.",
+    )

@@ -15,6 +15,7 @@ from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.core.limits import check_memory
 from ndevm.io.source import Source, StoredFile, blamed_on, damaged, extent
+from ndevm.io.tiff.byte_counts import check_counts, check_decoded
 
 # Skipping the rest of a row pays once it is this many bytes long.
 _WORTH_A_SEEK = 1 << 14
@@ -137,12 +138,12 @@ class Page:
             ]
 
 
-def located(frames: Sequence[Any]) -> list[Page]:
+def located(frames: Sequence[Any], planes: int = 1) -> list[Page]:
     """Where tifffile's pages or frames keep their pixels, checked against the size of the file."""
     layouts: dict[int, Layout] = {}
     pages = []
     for frame in frames:
-        if id(frame.keyframe) not in layouts:
+        if is_new := id(frame.keyframe) not in layouts:
             layouts[id(frame.keyframe)] = Layout(frame.keyframe)
         layout = layouts[id(frame.keyframe)]
         offsets, lengths = frame.dataoffsets, frame.databytecounts
@@ -152,13 +153,20 @@ def located(frames: Sequence[Any]) -> list[Page]:
             layout, np.array(offsets, np.int64), np.array(lengths, np.int64), frame.jpegtables
         )
         page.check()
+        if is_new:
+            with blamed_on(layout.file.path):
+                check_counts(frame.keyframe, planes)
+        if pages and layout.shape != (usual := pages[0].layout.shape):
+            cause = f"a page has shape {layout.shape[2:4]} in a stack of {usual[2:4]}"
+            raise damaged(layout.file.path, cause)
         pages.append(page)
+    check_decoded(frames[0].keyframe)
     return pages
 
 
 def contiguous(first: Any, count: int) -> list[Page]:
     """Uncompressed pages that follow the first without headers, as in ImageJ files above 4 GB."""
-    (page,) = located([first])
+    (page,) = located([first], count)
     layout = page.layout
     Page(layout, page.offsets, np.array([layout.page_bytes * count], np.int64)).check()
     return [

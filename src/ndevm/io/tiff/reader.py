@@ -14,11 +14,13 @@ import tifffile
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io import frame_record
+from ndevm.io.letters import in_own_order, with_padding_marked
 from ndevm.io.source import Colour, Source, blamed_on, choose_series, plain_axes, squeezed
 from ndevm.io.tiff import pages as tiff_pixels
 from ndevm.io.tiff.calibration import calibration_of
 from ndevm.io.tiff.ome_xml import COMPANION_SUFFIX, OmeXml
 from ndevm.io.tiff.series import Series, find_series
+from ndevm.io.tiff.values import with_true_values
 from ndevm.io.units import Calibration
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -30,15 +32,17 @@ logging.getLogger("tifffile").addFilter(lambda record: not _parsing.get())
 
 
 def open_tiff(path: Path, series: int | None) -> Source:
-    is_companion = path.suffix.lower() == COMPANION_SUFFIX
-    if not is_companion:
+    if path.suffix.lower() != COMPANION_SUFFIX:
         _check_signature(path)
     with _quietly(), blamed_on(path):
         ome = OmeXml.of(path)
         members = ome.members() if ome else [path]
-        entry = members[0] if is_companion else path
-        elsewhere = ome.text if ome and ome.path != entry else None
-        with tifffile.TiffFile(entry, omexml=elsewhere) as tiff:
+        entry = path if ome is None else members[0] if ome.is_companion else ome.path
+        # What tifffile noted in one member about its shape must not hide the others.
+        is_shaped = False if len(members) > 1 else None
+        with tifffile.TiffFile(
+            entry, omexml=ome and ome.text_for(entry), is_shaped=is_shaped
+        ) as tiff:
             found = find_series(tiff, path, ome)
             index, warnings = choose_series(path, [f"shape {one.shape}" for one in found], series)
             source = _source(tiff, found[index], path)
@@ -62,33 +66,43 @@ def _check_signature(path: Path) -> None:
     if start not in _SIGNATURES:
         cause = f"it starts with {start!r}" if start else "it is empty"
         raise EVMError(
-            f"{path} is not a TIFF file: {cause}. ndevm reads TIFF, OME-Zarr, .npy and .evm, "
-            "so export it as one of these."
+            f"{path} is not a TIFF file: {cause}. Export it again, or give it the suffix of "
+            "its format."
         )
 
 
 def _source(tiff: Any, series: Series, path: Path) -> Source:
     keyframe = series.keyframe
     calibration = calibration_of(tiff, keyframe, series.described, series.ome)
-    frame, colour = _recorded_frame(series), None
-    if frame is None:
-        colour = _colour(series)
-        frame = _frame(series, colour, calibration)
+    recorded, order = _recorded(series)
+    colour = None if recorded else _colour(series)
+    frame = recorded.take(order) if recorded else _frame(series, colour, calibration)
     whole, page = squeezed(frame.shape), squeezed(keyframe.shaped)
     stored = tiff_pixels.stacked(series.pages(path), whole[: len(whole) - len(page)])
-    return replace(stored.reshaped(frame), colour=colour, steps=calibration.steps)
+    source = with_true_values(stored.reshaped(frame), path, series.described)
+    if recorded:
+        source = in_own_order(source, recorded, order)
+        # The record has a step for each axis, also where the standard metadata could not.
+        steps = zip(recorded.axes or "", recorded.spacing)
+        calibration.offer({letter: step for letter, step in steps if letter in "ZYX"}, frame.unit)
+    return replace(source, colour=colour, steps=calibration.steps, positions=calibration.positions)
 
 
-def _recorded_frame(series: Series) -> Frame | None:
+def _recorded(series: Series) -> tuple[Frame | None, list[int]]:
+    """The frame that ndevm wrote, and which of its axes each stored one is."""
     page = series.keyframe
     try:
         record = json.loads(page.tags.valueof(frame_record.TIFF_TAG))
-        seal, frame = record["seal"], record["frame"]
+        seal, frame = record["seal"], Frame.checked(**record["frame"])
+        order = record.get("order", list(range(frame.ndim)))
+        fits = sorted(order) == list(range(frame.ndim))
     except (TypeError, ValueError, KeyError):  # No record, or another program's use of the tag.
-        return None
+        return None, []
     resolution = [page.tags.valueof(f"{letter}Resolution") for letter in "XY"]
     is_current = seal == frame_record.tiff_seal([page.description, page.description1], resolution)
-    return frame_record.from_record(frame, series.shape) if is_current else None
+    if is_current and fits and squeezed(frame.take(order).shape) == squeezed(series.shape):
+        return frame, order
+    return None, []
 
 
 def _colour(series: Series) -> Colour | None:
@@ -116,4 +130,6 @@ def _frame(series: Series, colour: Colour | None, calibration: Calibration) -> F
     axes: str | None = letters
     if "Q" in letters or len(set(letters)) < len(letters):
         axes = None if colour else plain_axes(len(letters))
-    return calibration.frame(series.shape, letters, axes)
+    frame = calibration.frame(series.shape, letters, axes)
+    # tifffile keeps an array's axes of length 1. They are padding if all five are spelled out.
+    return with_padding_marked(frame) if set(letters) >= set("TCZYX") else frame

@@ -54,10 +54,13 @@ def find_series(tiff: Any, path: Path, ome: OmeXml | None) -> list[Series]:
     found = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
     if found and found[0].kind not in ("generic", "uniform") and all(map(_fits_pages, found)):
         images = ome.images() if ome else []
-        return [
+        stacks = [
             _stated(series, tiff, path, images[index] if index < len(images) else {})
             for index, series in enumerate(found)
         ]
+        if len(stacks) == 1 and found[0].kind in ("imagej", "ome"):
+            stacks[0].warnings += _pages_left_over(tiff, stacks[0], path)
+        return stacks
     return _despite_metadata(tiff, path, ome)
 
 
@@ -151,6 +154,20 @@ def _stated(series: Any, tiff: Any, path: Path, ome: dict[str, str]) -> Series:
                 "Unless the acquisition was stopped early, files of the set are missing.",
             )
     return stack
+
+
+def _pages_left_over(tiff: Any, stack: Series, path: Path) -> tuple[str, ...]:
+    """A warning if the metadata accounts for fewer planes than the file has."""
+    count = math.prod(stack.shape) // stack.keyframe.size
+    if len(tiff.pages) <= count:
+        return ()
+    extra = tiff.pages[count].aspage()
+    if extra.is_reduced or extra.is_mask or extra.shaped != stack.keyframe.shaped:
+        return ()
+    return (
+        f"{path} has {len(tiff.pages):,} pages, but its metadata describes only {count:,}, and "
+        "the others are not read. If they belong to the stack, the file is damaged.",
+    )
 
 
 def _stated_pages(described: dict[str, Any], keyframe: Any) -> int:

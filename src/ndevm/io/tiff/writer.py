@@ -1,4 +1,4 @@
-"""Write a mask or labels as a Deflate-compressed TIFF, a block at a time."""
+"""Write a mask, labels or a field as a Deflate-compressed TIFF, a block at a time."""
 
 import json
 import math
@@ -22,7 +22,7 @@ from ndevm.io import frame_record
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
 from ndevm.io.source import extent
-from ndevm.io.tiff.descriptions import descriptions
+from ndevm.io.tiff.descriptions import descriptions, ome_layout
 
 # Strips and not tiles, because ImageJ reads no tiles.
 STRIP_BYTES = 1 << 18
@@ -42,20 +42,44 @@ def write_tiff(path: Path, pixels: Pixels, *, ome: bool) -> None:
     frame = pixels.frame
     if 0 in frame.shape:
         raise EVMError(f"A TIFF cannot have an empty axis, got shape {frame.shape}. Write .evm.")
-    texts = descriptions(frame, pixels.dtype, ome=ome)
+    record: dict[str, Any] = {"frame": frame_record.to_record(frame)}
+    order, letters = ome_layout(frame) if ome else ([], None)
+    if order != sorted(order):
+        pixels, record["order"] = _transposed(pixels, order), order
+    texts = descriptions(pixels.frame, pixels.dtype, letters)
     if pixels.dtype.itemsize > 4:
         warn(f"The labels in {path} need 64 bits, which napari opens but Fiji does not.")
     with atomic_file(path) as file:
         # ImageJ reads no BigTIFF, and only compressing shows whether one is needed.
         try:
-            _write(file, pixels, texts, big=False)
+            _write(file, pixels, texts, record, big=False)
         except _OutgrewClassicTiff:
             file.seek(0)
             file.truncate()
-            _write(file, pixels, texts, big=True)
+            _write(file, pixels, texts, record, big=True)
 
 
-def _write(file: BinaryIO, pixels: Pixels, texts: list[bytes], *, big: bool) -> None:
+class _Transposed:
+    """An array-like whose axis `i` is axis `order[i]` of another."""
+
+    def __init__(self, array: Any, order: list[int]) -> None:
+        self.array, self.order, self.dtype = array, order, array.dtype
+
+    def original(self, region: Region) -> Region:
+        return tuple(region[self.order.index(axis)] for axis in range(len(region)))
+
+    def __getitem__(self, region: Region) -> NDArray[Any]:
+        return self.array[self.original(region)].transpose(self.order)
+
+
+def _transposed(pixels: Pixels, order: list[int]) -> Pixels:
+    array = _Transposed(pixels.array, order)
+    return Pixels(pixels.frame.take(order), array, lambda part: pixels.any_in(array.original(part)))
+
+
+def _write(
+    file: BinaryIO, pixels: Pixels, texts: list[bytes], record: dict[str, Any], *, big: bool
+) -> None:
     *leading, height, width = (1, *pixels.frame.shape)
     y_step, x_step = (1.0, *pixels.frame.spacing)[-2:]
     rows = min(height, max(1, STRIP_BYTES // (width * pixels.dtype.itemsize)))
@@ -71,7 +95,6 @@ def _write(file: BinaryIO, pixels: Pixels, texts: list[bytes], *, big: bool) -> 
     has_second = len(texts) > 1 and width > 1
     resolution = _per_unit(x_step), _per_unit(y_step)
     seal = frame_record.tiff_seal([text.decode() for text in texts[: 1 + has_second]], resolution)
-    record = json.dumps({"frame": frame_record.to_record(pixels.frame), "seal": seal})
     with tifffile.TiffWriter(file, bigtiff=big, ome=False, shaped=has_second) as writer:
         writer.write(
             strips(),
@@ -85,7 +108,7 @@ def _write(file: BinaryIO, pixels: Pixels, texts: list[bytes], *, big: bool) -> 
             description=texts[0],
             software=f"ndevm {__version__}",
             metadata={} if has_second else None,
-            extratags=[(frame_record.TIFF_TAG, "s", 0, record, True)],
+            extratags=[(frame_record.TIFF_TAG, "s", 0, json.dumps(record | {"seal": seal}), True)],
         )
         if has_second:
             writer.overwrite_description(texts[1].decode())
@@ -106,7 +129,8 @@ def _compressed_strips(pixels: Pixels, rows: int) -> Iterator[bytes]:
             return [empty(min(rows, height - top)) for top in tops] * math.prod(leading)
         planes = pixels.block(region, MASK_FOREGROUND).reshape(-1, height, width)
         strips = (plane[top : top + rows] for plane in planes for top in tops)
-        return [_deflated(strip) if strip.max() else empty(len(strip)) for strip in strips]
+        # The largest byte is found several times faster than `any` finds one.
+        return [_deflated(one) if one.view(np.uint8).max() else empty(len(one)) for one in strips]
 
     blocks = regions(shape, pixels.dtype.itemsize, strip_shape)
     report("Writing", 0, len(blocks))

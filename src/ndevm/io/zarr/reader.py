@@ -1,4 +1,4 @@
-"""Open an OME-Zarr image (NGFF 0.4 and 0.5) at full resolution, or a plain Zarr array."""
+"""Open an OME-Zarr image (NGFF up to 0.6) at full resolution, or a plain Zarr array."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +12,9 @@ from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io import frame_record
+from ndevm.io.letters import in_own_order
 from ndevm.io.source import Source, blamed_on, choose_series, plain_axes
-from ndevm.io.units import Calibration
+from ndevm.io.zarr.ngff import described
 
 
 def import_zarr() -> ModuleType:
@@ -42,43 +43,38 @@ def open_zarr(path: Path, series: int | None) -> Source:
         index, warnings = choose_series(path, names, series)
         group, multiscale = images[index]
         array = group[multiscale["datasets"][0]["path"]]
-        source = _source(path, array, _frame(array.shape, multiscale))
-        return _as_recorded(source, group.attrs.get("ndevm")).with_warnings(*warnings)
+        version = _attributes(group).get("version", multiscale.get("version"))
+        frame, steps, doubts = described(array.shape, multiscale, version)
+        source = replace(_source(path, array, frame), steps=steps)
+        if own := _as_recorded(source, group.attrs.get("ndevm")):
+            return own.with_warnings(*warnings)
+        return source.with_warnings(*warnings, *(f"{path} {doubt}" for doubt in doubts))
+
+
+def _attributes(group: Any) -> Any:
+    return group.attrs.get("ome", group.attrs)
 
 
 def _images(group: Any) -> list[tuple[Any, dict[str, Any]]]:
     """Each image's group and description: the group's own, then those that it points to."""
-    attributes = group.attrs.get("ome", group.attrs)
+    attributes = _attributes(group)
+    own = [(group, multiscale) for multiscale in attributes.get("multiscales", [])]
     children = list(attributes.get("labels", []))
     children += [well["path"] for well in attributes.get("plate", {}).get("wells", [])]
     children += [image["path"] for image in attributes.get("well", {}).get("images", [])]
-    if "bioformats2raw.layout" in attributes and not children:
-        children = sorted(filter(str.isdigit, group.group_keys()), key=int)
-    if "multiscales" in attributes and "labels" in group:
+    if not (own or children):
+        if "OME" in group and (listed := _attributes(group["OME"]).get("series")):
+            # Labels come last, so that each image keeps the number that the store gives it.
+            found = [_images(group[child]) for child in listed]
+            firsts = [images[0] for images in found if images]
+            return firsts + [image for images in found for image in images[1:]]
+        if "bioformats2raw.layout" in attributes:
+            children = sorted(filter(str.isdigit, group.group_keys()), key=int)
+        elif "scene" in attributes:
+            children = sorted(group.group_keys())
+    if own and "labels" in group:
         children.append("labels")
-    own = [(group, multiscale) for multiscale in attributes.get("multiscales", [])]
     return own + [image for child in children for image in _images(group[child])]
-
-
-def _frame(shape: tuple[int, ...], multiscale: dict[str, Any]) -> Frame:
-    scale = np.ones(len(shape))
-    for owner in (multiscale["datasets"][0], multiscale):
-        for transform in owner.get("coordinateTransformations") or []:
-            scale *= transform.get("scale", 1)
-    # Before NGFF 0.4, axes were bare names or always these five.
-    listed = multiscale.get("axes", "tczyx"[-len(shape) :])
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
-    spatial = [axis for axis in axes if axis.get("type") == "space"]
-    if any(axis["name"].upper() not in ("X", "Y", "Z") for axis in spatial):
-        for axis, letter in zip(reversed(spatial), "XYZ"):
-            axis["name"] = letter
-    calibration, letters = Calibration(), ""
-    for axis, step in zip(axes, scale, strict=True):
-        letter = {"time": "T", "channel": "C"}.get(axis.get("type", ""), axis["name"][0].upper())
-        calibration.offer({letter: step}, axis.get("unit"))
-        letters += letter
-    usable = letters.isascii() and letters.isalpha() and len(set(letters)) == len(letters)
-    return calibration.frame(shape, letters, letters if usable else None)
 
 
 def _source(path: Path, array: Any, frame: Frame) -> Source:
@@ -91,18 +87,12 @@ def _source(path: Path, array: Any, frame: Frame) -> Source:
     return Source(frame, dtype, tuple(array.chunks), read, (path.resolve(),))
 
 
-def _as_recorded(source: Source, record: Any) -> Source:
+def _as_recorded(source: Source, record: Any) -> Source | None:
     """Undo the order and names of axes that NGFF forced on a store that ndevm wrote."""
     if not isinstance(record, dict) or sorted(record["order"]) != list(range(source.frame.ndim)):
-        return source
-    if _frame(source.frame.shape, record["as"]) != source.frame:
-        return source  # A user has corrected the axes or the scale since.
-    order, back = record["order"], np.argsort(record["order"]).tolist()
-    frame = frame_record.from_record(record["frame"], source.frame.take(back).shape)
-    if frame is None:
-        return source
-
-    def read(region: Region) -> NDArray[Any]:
-        return source.read(tuple(region[axis] for axis in order)).transpose(back)
-
-    return replace(source, frame=frame, chunks=tuple(source.chunks[a] for a in back), read=read)
+        return None
+    if described(source.frame.shape, record["as"], "0.5").frame != source.frame:
+        return None  # A user has corrected the axes, the scale or the translation since.
+    shape = source.frame.take(np.argsort(record["order"]).tolist()).shape
+    frame = frame_record.from_record(record["frame"], shape)
+    return frame and replace(in_own_order(source, frame, record["order"]), steps={})

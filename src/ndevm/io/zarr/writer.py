@@ -144,7 +144,7 @@ def ngff_letters(frame: Frame) -> str:
     if letters.count("C") + letters.count(OTHER) > 1:
         raise EVMError(
             "Beside time and space, OME-Zarr holds one axis, for channels or for positions, and "
-            f"{frame.axes} has more. Write .ome.tif, .tif or .evm."
+            f"{frame.axes} has more. Write .tif or .evm."
         )
     return letters
 
@@ -163,7 +163,10 @@ def _axis(frame: Frame, axis: int, letter: str) -> dict[str, str]:
 def _dataset(level: int, stored: Frame, cell: Sequence[int]) -> dict[str, Any]:
     """A voxel of this level covers `cell` voxels of the full one, and lies at their centre."""
     scale = [step * size for step, size in zip(stored.spacing, cell)]
-    shift = [step * (size - 1) / 2 for step, size in zip(stored.spacing, cell)]
+    shift = [
+        first + step * (size - 1) / 2
+        for first, step, size in zip(stored.origin, stored.spacing, cell)
+    ]
     moves: list[dict[str, Any]] = [{"type": "scale", "scale": scale}]
     if any(shift):
         moves.append({"type": "translation", "translation": shift})

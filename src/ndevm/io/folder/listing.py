@@ -1,0 +1,57 @@
+"""Which files of a folder or a glob pattern are its slices."""
+
+import errno
+import glob
+import re
+from pathlib import Path
+
+from ndevm.core.errors import EVMError
+from ndevm.io.folder.names import in_order
+from ndevm.io.formats import STACKED
+
+# What SkyScan, MetaXpress and others put beside the slices for a person to look at.
+_PREVIEW = re.compile(r"_(spr|pp\d|arc|prev)$|preview|thumb", re.IGNORECASE)
+
+
+def members(path: Path) -> list[Path]:
+    """The image files of a folder or pattern in natural order, without hidden ones."""
+    return listing(path)[0]
+
+
+def listing(path: Path) -> tuple[list[Path], list[str]]:
+    """The members, and a warning if files of another format could be the stack as well."""
+    visible = [file for file in _found(path) if not file.name.startswith(".") and not file.is_dir()]
+    kinds = [[file for file in visible if file.suffix.lower() in kind] for kind in STACKED]
+    kinds = [files for files in kinds if files]
+    if not kinds:
+        raise EVMError(
+            f"{path} holds no TIFF, PNG, BMP or .npy files. Name the folder that has the planes."
+        )
+    if kinds[0][0].suffix.lower() == ".ome":
+        return in_order(kinds[0]), []
+    slices = [[file for file in files if not _PREVIEW.search(file.stem)] for files in kinds]
+    if 2 * sum(map(len, slices)) >= sum(map(len, kinds)):
+        kinds = [files for files in slices if files]
+    # The likeliest kind, unless it is only a few files beside the slices.
+    most = max(map(len, kinds))
+    chosen = next(files for files in kinds if 2 * len(files) >= most)
+    rivals = kinds[: kinds.index(chosen)] + [files for files in kinds if len(files) > len(chosen)]
+    folder = path if path.is_dir() else path.parent
+    doubts = [
+        f"The {len(chosen)} {chosen[0].suffix} files of {path} are stacked, and not those such as "
+        f"{min(files).name}. The pattern '{folder / ('*' + files[0].suffix)}' takes these instead."
+        for files in rivals[:1]
+    ]
+    return in_order(chosen), doubts
+
+
+def _found(path: Path) -> list[Path]:
+    if path.is_dir():
+        return list(path.iterdir())
+    # The part that exists is literal, even if it has brackets in its name.
+    base = next((parent for parent in path.parents if parent.is_dir()), Path())
+    pattern = str(path.relative_to(base))
+    found = [base / name for name in glob.glob(pattern, root_dir=base, recursive=True)]  # noqa: PTH207
+    if not found:
+        raise FileNotFoundError(errno.ENOENT, "No such file or folder", str(path))
+    return found
