@@ -71,6 +71,12 @@ class Unreadable:
         ([LABEL, {"do": "select", "ids": [5]}, {"do": "track"}], "T"),
         ([{"do": "read", "channel": 1}], "axis C"),
         ([{"do": "read", "threshold": "otzu"}], "otsu"),
+        ([{"do": "read", "threshold": [9, 2]}], "Swap them"),
+        ([{"do": "read", "threshold": 1, "smooth": -1}], "0 or more"),
+        ([{"do": "read", "threshold": 1, "smooth": 1e6}], "unit of the spacing"),
+        ([{"do": "read", "smooth": 1}], "needs a threshold"),
+        ([{"do": "read", "threshold": "li", "threshold_per": "T"}], "no names"),
+        ([{"do": "thickness", "inlet": 3}], "0 to 2"),
     ],
 )
 def test_what_does_not_fit_the_input_is_found_before_a_voxel_is_read(steps, words):

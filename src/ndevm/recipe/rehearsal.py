@@ -12,6 +12,7 @@ import numpy as np
 
 import ndevm
 from ndevm.core.errors import UnknownLabelError
+from ndevm.core.foreground import Foreground
 from ndevm.core.frame import Frame
 from ndevm.core.progress import progress
 from ndevm.core.sections import empty
@@ -30,6 +31,7 @@ def rehearse(steps: Sequence[Planned], inputs: Inputs) -> Result:
 
 class _Rehearsal(Engine):
     def read(self, opened: Opened, **rule: Any) -> Any:
+        Foreground.checked(opened.frame, **rule)
         return _no_mask(opened.frame)
 
     def read_labels(self, opened: Opened) -> Any:

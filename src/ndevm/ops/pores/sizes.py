@@ -19,7 +19,7 @@ _VALUE_BITS = 32
 
 
 class Tally(NamedTuple):
-    """Ascending keys, and their numbers of voxels. A key is a frame's number, then a value's bits."""
+    """Ascending keys, and their numbers of voxels. A key is a frame, then a value's bits."""
 
     keys: Ints
     counts: Ints
