@@ -1,4 +1,4 @@
-"""Rough models are labeled and measured on packed rows. Here small ones are sent that way."""
+"""Rough models are labeled, measured and eroded on packed rows. Here small ones are sent that way."""
 
 import numpy as np
 import pytest
@@ -42,7 +42,7 @@ def surface_areas(labels, axes):
 def test_labels_and_surfaces_match_dense_ones(shape):
     for mask in masks(shape):
         model = EVM.from_array(mask)
-        assert packed.packing(model._sections, ()) or not model
+        assert packed.packing_for_contacts(model._sections, ()) or not model
         assert model.surface_area() == surface_areas(mask.astype(int), range(mask.ndim)).sum()
         for connectivity in range(1, mask.ndim + 1):
             expected = ndi.label(mask, ndi.generate_binary_structure(mask.ndim, connectivity))[0]
@@ -71,3 +71,16 @@ def test_labels_that_touch_keep_their_shared_faces():
     labels = np.random.default_rng(0).integers(0, 4, SHAPES[2])
     areas = ndevm.Components.from_array(labels).measure()["surface_area"]
     assert np.array_equal(areas, surface_areas(labels, range(3)))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_box_morphology_matches_scipy(shape):
+    rng = np.random.default_rng(0)
+    for mask in masks(shape):
+        sizes = rng.integers(1, 5 if mask.ndim < 4 else 3, mask.ndim).tolist()
+        model, box = EVM.from_array(mask), np.ones(sizes, bool)
+        closed = ndi.binary_closing(np.pad(mask, 3), box)[(slice(3, -3),) * mask.ndim]
+        assert model.erode(sizes) == EVM.from_array(ndi.binary_erosion(mask, box))
+        assert model.dilate(sizes) == EVM.from_array(ndi.binary_dilation(mask, box))
+        assert model.open(sizes) == EVM.from_array(ndi.binary_opening(mask, box))
+        assert model.close(sizes) == EVM.from_array(closed)

@@ -25,7 +25,7 @@ def mask_sections(mask: Flags) -> Sections:
     """Sections of a mask with a slab for every row and plane, so not yet tidy."""
     changes, counts = _mask_changes(mask)
     first = offsets(counts)
-    return Sections((*_grid(mask.shape), Level(first >> 1, _positions(changes, first))))
+    return Sections((*grid_levels(mask.shape), Level(first >> 1, bit_positions(changes, first))))
 
 
 def mask_vertices(mask: Flags, origin: Sequence[int], shape: Sequence[int]) -> Ints:
@@ -37,7 +37,7 @@ def mask_vertices(mask: Flags, origin: Sequence[int], shape: Sequence[int]) -> I
         row_keys = np.add.outer(row_keys, (origin[axis] + np.arange(changes.shape[axis])) << shift)
     changes = changes.reshape(row_keys.size, -1)
     counts = np.bitwise_count(changes).sum(axis=1, dtype=np.int64)
-    return np.repeat(row_keys.ravel(), counts) + _positions(changes, offsets(counts))
+    return np.repeat(row_keys.ravel(), counts) + bit_positions(changes, offsets(counts))
 
 
 def label_sections(labels: NDArray[Any], background: int = 0) -> Sections:
@@ -51,7 +51,7 @@ def label_sections(labels: NDArray[Any], background: int = 0) -> Sections:
     ends, values = np.empty(2 * first[-1], np.int32), np.empty(first[-1], np.int64)
     args = flat, width, absent, changes, first, ends, values
     run_ranges(_list_labeled_runs, len(counts), changes.size + 10 * len(values), *args)
-    return Sections((*_grid(labels.shape), Level(first, ends)), values)
+    return Sections((*grid_levels(labels.shape), Level(first, ends)), values)
 
 
 def _flat(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
@@ -73,7 +73,7 @@ def _mask_changes(mask: Flags) -> tuple[Words, Ints]:
     return changes, counts
 
 
-def _positions(changes: Words, first: Ints) -> Ends:
+def bit_positions(changes: Words, first: Ints) -> Ends:
     positions = np.empty(first[-1], np.int32)
     run_ranges(
         _list_bits, len(changes), changes.size + 3 * len(positions), changes, first, positions
@@ -91,7 +91,8 @@ def _xor_neighbours(words: Words, axis: int) -> Words:
     return out
 
 
-def _grid(shape: Sequence[int]) -> list[Level]:
+def grid_levels(shape: Sequence[int]) -> list[Level]:
+    """The levels above the runs, with a slab for every row and plane."""
     return [Level(*_unit_slabs(math.prod(shape[:k]), shape[k])) for k in range(len(shape) - 1)]
 
 

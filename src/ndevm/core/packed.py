@@ -1,21 +1,21 @@
 """The rows of a rough model as bits, a tile at a time.
 
 Where a word of 64 voxels holds about a run, comparing two rows word by word is cheaper than
-stepping through their runs. The words of all rows lie end to end, with an empty row after each
+stepping through their runs. The words of all rows lie end to end, with empty rows after each
 axis and an empty bit after each row, so every neighbour is a fixed distance away.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ndevm.core.decode import dense_rows
+from ndevm.core.encode import bit_positions
 from ndevm.core.intrinsics import WORD_BITS, count_ones
 from ndevm.core.jit import Ends, Ints, Words, at, inlined, kernel
-from ndevm.core.sections import Sections
+from ndevm.core.sections import Sections, offsets
 from ndevm.core.threads import run_all
 
 Result = TypeVar("Result")
@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 ONE, ALL, TOP = np.uint64(1), np.uint64(2**WORD_BITS - 1), np.uint64(WORD_BITS - 1)
 # A smaller model is not worth compiling for, and a sparser one is faster run by run.
 FEWEST_RUNS = 50_000
-MOST_WORDS_PER_RUN = 6
+MOST_WORDS_PER_RUN = 3  # For each pass over the runs that packing spares.
 # A tile has at least so many words, and so many times those that it repeats of its neighbours.
 TILE_WORDS = 1 << 15
 TILE_MARGINS = 6
@@ -41,45 +41,55 @@ class Tile(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """A tree, and the distance in words to the next row along each axis but the last."""
+    """A tree laid out in words, with a row of them along the last axis of `shape`."""
 
     sections: Sections
     shape: tuple[int, ...]
-    strides: dict[int, int]  # Of the axes that are not separate.
+    reach: Sequence[int]  # How many rows back a job looks along each of the other axes.
+
+    @property
+    def strides(self) -> dict[int, int]:
+        """The words from one row to the next, along the axes with a reach."""
+        axes = (axis for axis, rows in enumerate(self.reach) if rows)
+        return {axis: math.prod(self.shape[axis + 1 :]) for axis in axes}
 
     def map(self, job: Callable[[Tile], Result]) -> list[Result]:
         """Call `job`, on all threads, with tiles that hold every row once."""
         rows, starts = dense_rows(self.sections, self.shape)
-        width = self.shape[-1]
-        before = sum(self.strides.values()) + width
-        after = before - max(self.strides.values())
-        size = max(TILE_WORDS, TILE_MARGINS * before)
-        cuts = np.unique(np.searchsorted(starts, np.arange(0, starts[-1] + size + 1, size)))
+        width, total = self.shape[-1], math.prod(self.shape)
+        before = width + sum(self.reach[axis] * stride for axis, stride in self.strides.items())
+        after = width + sum(list(self.strides.values())[1:])
+        size = max(TILE_WORDS // width * width, TILE_MARGINS * before)
 
-        def pack(part: tuple[int, int]) -> Result:
-            own = slice(*part)
-            low, high = starts[own][0] - before, starts[own][-1] + width + after
-            near = slice(*np.searchsorted(starts, (low, high)))
-            level = self.sections.levels[-1]
-            words = _pack(*level, rows[near], starts[near] - low, width, high - low)
-            return job(Tile(*words, rows[own], starts[own] - low, before, high - low - after))
+        def pack(start: int) -> Result:
+            low, stop = start - before, min(start + size, total)
+            first, begin, end, last = np.searchsorted(starts, (low, start, stop, stop + after))
+            near = rows[first:last], starts[first:last] - low
+            words = _pack(*self.sections.levels[-1], *near, width, stop + after - low)
+            return job(Tile(*words, rows[begin:end], starts[begin:end] - low, before, stop - low))
 
-        return run_all(pack, list(pairwise(cuts)))
+        return run_all(pack, range(0, total, size))
 
 
-def packing(sections: Sections, separate: Sequence[int]) -> Packing | None:
-    """How to pack a tree, if it is rough enough, and its rows are linked to their neighbours."""
-    last = sections.ndim - 1
-    if sections.runs < FEWEST_RUNS or last < 1 or {last, last - 1} & set(separate):
+def packing(sections: Sections, reach: Sequence[int]) -> Packing | None:
+    """How to pack a tree, if it is rough enough and has no negative coordinate."""
+    if sections.runs < FEWEST_RUNS or sections.trees != 1 or not any(reach):
         return None
     *lengths, width = (int(level.ends.max()) for level in sections.levels)
-    shape = (*(length + 1 for length in lengths), width // WORD_BITS + 1)
-    if math.prod(shape) > MOST_WORDS_PER_RUN * sections.runs:
+    shape = (*(length + rows for length, rows in zip(lengths, reach)), width // WORD_BITS + 1)
+    passes = sum(rows.bit_length() for rows in reach)
+    if math.prod(shape) > MOST_WORDS_PER_RUN * passes * sections.runs:
         return None
-    if sections.trees != 1 or any(level.ends.min() < 0 for level in sections.levels):
+    if any(level.ends.min() < 0 for level in sections.levels):
         return None
-    linked = (axis for axis in range(last) if axis not in separate)
-    return Packing(sections, shape, {axis: math.prod(shape[axis + 1 :]) for axis in linked})
+    return Packing(sections, shape, reach)
+
+
+def packing_for_contacts(sections: Sections, separate: Sequence[int]) -> Packing | None:
+    """As `packing`, to compare each row with its neighbours. The last two axes must be linked."""
+    if {sections.ndim - 2, sections.ndim - 1} & set(separate):
+        return None
+    return packing(sections, [int(axis not in separate) for axis in range(sections.ndim - 1)])
 
 
 @kernel
@@ -102,6 +112,25 @@ def _pack(
             count += count_ones(bits ^ (bits << ONE | inside))
             inside = bits >> TOP
     return filled, ends_before
+
+
+def unpacked(tile: Tile, words: Words, width: int) -> tuple[Ints, Ends]:
+    """For words that are laid out like the tile's: its own rows' numbers of runs, and the ends."""
+    changes, counts = _changes(words, tile.start, (tile.stop - tile.start) // width, width)
+    return counts >> 1, bit_positions(changes, offsets(counts))
+
+
+@kernel
+def _changes(filled: Words, start: int, rows: int, width: int) -> tuple[Words, Ints]:
+    changes, counts = np.empty((rows, width), np.uint64), np.empty(rows, np.int64)
+    for row in range(rows):
+        count = 0
+        for column in range(width):
+            word = start + row * width + column
+            changes[row, column] = bits = filled[at(word)] ^ shifted(filled, word)
+            count += count_ones(bits)
+        counts[row] = count
+    return changes, counts
 
 
 @inlined

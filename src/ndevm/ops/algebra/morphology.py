@@ -5,11 +5,16 @@ intersection over the reflected offsets. A range of offsets takes a logarithmic 
 and none on the last axis, where the runs just grow or shrink.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ndevm.core.encode import grid_levels
+from ndevm.core.jit import Ends, Ints
 from ndevm.core.overlay import BOTH, LEFT_ONLY, UNION, combine
+from ndevm.core.packed import Packing, Tile, packing, unpacked
 from ndevm.core.progress import reported
-from ndevm.core.sections import Sections, shift_along
+from ndevm.core.sections import Level, Sections, offsets, shift, shift_along
 from ndevm.core.select import window
 from ndevm.core.tidy import fuse_runs, tidy
 from ndevm.ops.algebra.boolean import complement
@@ -61,6 +66,8 @@ def over_offsets(model: Sections, footprint: Footprint, keep: int, axis: int = 0
     """The union or intersection of the model shifted by each offset, in unbounded space."""
     if not footprint or not model.runs:
         return model
+    if not axis and (box := _as_box(footprint)):
+        return _over_box(model, box, keep)
     ranges_of: dict[Footprint, list[tuple[int, int]]] = {}
     for low, high, section in footprint:
         ranges_of.setdefault(section, []).append((low, high))
@@ -75,12 +82,58 @@ def over_offsets(model: Sections, footprint: Footprint, keep: int, axis: int = 0
     return result
 
 
+def _as_box(footprint: Footprint) -> list[tuple[int, int]] | None:
+    sides = []
+    while len(footprint) == 1:
+        ((low, high, footprint),) = footprint
+        sides.append((low, high))
+    return None if footprint else sides
+
+
+def _over_box(model: Sections, sides: list[tuple[int, int]], keep: int) -> Sections:
+    *across, (low, high) = sides
+    if low < high:
+        model = fuse_runs(model, *((0, high - low) if keep == UNION else (high - low, 0)))
+    # Packed rows have no negative coordinates, which an earlier dilation may have left.
+    corner = [int(level.ends.min(initial=0)) for level in model.levels]
+    reach = [last - first for first, last in across]
+    if packed := packing(shift(model, [-place for place in corner]), reach):
+        lows = [place + first for place, (first, _) in zip(corner, sides)]
+        return shift(_over_packed_rows(packed, keep), lows)
+    model = shift_along(tidy(model) if low < high else model, len(across), low)
+    for axis in reported("Applying the footprint", reversed(range(len(across))), len(across)):
+        model = _over_range(model, axis, *across[axis], keep)
+    return model
+
+
+def _over_packed_rows(packed: Packing, keep: int) -> Sections:
+    """As `_over_range` from 0 to its reach along every axis but the last."""
+    join = np.bitwise_or if keep == UNION else np.bitwise_and
+
+    def over_tile(tile: Tile) -> tuple[Ints, Ends]:
+        words, spare = tile.filled, np.zeros_like(tile.filled)
+        for axis, stride in packed.strides.items():
+            for step in _doubling(packed.reach[axis] + 1):
+                join(words[step * stride :], words[: -step * stride], out=spare[step * stride :])
+                words, spare = spare, words
+        return unpacked(tile, words, packed.shape[-1])
+
+    counts, ends = map(np.concatenate, zip(*packed.map(over_tile)))
+    return tidy(Sections((*grid_levels(packed.shape), Level(offsets(counts), ends))))
+
+
+def _doubling(length: int) -> Iterator[int]:
+    """The shifts by which one offset grows to a range of this length."""
+    covered = 1
+    while covered < length:
+        yield (step := min(covered, length - covered))
+        covered += step
+
+
 def _over_range(model: Sections, axis: int, low: int, high: int, keep: int) -> Sections:
     if axis == model.ndim - 1 and low < high:
         return tidy(fuse_runs(model, *((low, high) if keep == UNION else (high, low))))
-    covered, length = 1, high - low + 1
-    while covered < length and model.runs:
-        step = min(covered, length - covered)
-        model = combine(model, shift_along(model, axis, step), keep)
-        covered += step
+    for step in _doubling(high - low + 1):
+        if model.runs:
+            model = combine(model, shift_along(model, axis, step), keep)
     return shift_along(model, axis, low)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ndevm.core.intrinsics import compare_and_swap
 from ndevm.core.jit import NO_INTS, Ints, at, inlined, kernel
-from ndevm.core.packed import packing
+from ndevm.core.packed import packing_for_contacts
 from ndevm.core.progress import report
 from ndevm.core.sections import Sections
 from ndevm.core.select import unroll
@@ -31,7 +31,11 @@ def label(sections: Sections, neighbourhood: Neighbourhood) -> tuple[Sections, i
     values = sections.values
     if values is not None and len(values) and values.min() == values.max():
         values = None
-    packed = None if values is not None or any(periods or ()) else packing(sections, separate)
+    packed = (
+        None
+        if values is not None or any(periods or ())
+        else packing_for_contacts(sections, separate)
+    )
     if packed:
         run_all(partial(_join_edges, parent), link_runs(packed, connectivity, parent))
     else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ndevm.core.intrinsics import atomic_add, count_ones, lowest_one
 from ndevm.core.jit import NO_INTS, Ends, Ints, Words, at, inlined, kernel, wide
-from ndevm.core.packed import ALL, TOP, Tile, packing
+from ndevm.core.packed import ALL, TOP, Tile, packing_for_contacts
 from ndevm.core.sections import Sections
 from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
 
@@ -17,7 +17,7 @@ _SLOTS = 1 << 10
 def subtract_shared(sections: Sections, separate: Sequence[int], voxels: Ints, faces: Ints) -> None:
     """Turn the faces of each component's boxes, a column per axis, into those of its boundary."""
     labels, ndim = NO_INTS if sections.values is None else sections.values, sections.ndim
-    packed = packing(sections, separate)
+    packed = packing_for_contacts(sections, separate)
     if packed and (sections.values is None or packed.strides.keys() <= set(sections.joined)):
         axes, strides = np.array(list(packed.strides.items())).T.copy()
         faces[:, axes] = 2 * voxels[:, None]
