@@ -102,3 +102,21 @@ def write_micromanager(path, tzyx, planned_frames=None):
     body[:40] = b"II*\0" + struct.pack("<9I", *header)
     path.write_bytes(body + struct.pack("<II", 3453623, frames * depth) + index)
     return path
+
+
+def write_imagej(path, stack, lines, **options):
+    """ImageJ's own description, with the entries in `lines` apart by spaces."""
+    counts = f"images={len(stack)} slices={len(stack)} " * (stack.ndim == 3)
+    text = "\n".join(f"ImageJ=1.54f {counts}{lines}".split()) + "\n"
+    return write_grey(path, stack, description=text, metadata=None, **options)
+
+
+def write_metaseries(path, plane, state="on", z=0.0):
+    """What MetaXpress writes, with its placeholder of 96 dpi."""
+    props = {"state": ("bool", state), "x": ("float", 0.65), "y": ("float", 0.7)}
+    props = {f"spatial-calibration-{key}": value for key, value in props.items()}
+    props |= {"spatial-calibration-units": ("string", "um"), "z-position": ("float", z)}
+    body = "".join(f'<prop id="{key}" type="{t}" value="{v}"/>' for key, (t, v) in props.items())
+    text = f"<MetaData><PlaneInfo>{body}</PlaneInfo></MetaData>"
+    options = {"software": "MetaSeries", "resolution": (96, 96), "metadata": None}
+    return write_grey(path, plane, description=text, **options)

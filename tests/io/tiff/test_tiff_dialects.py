@@ -50,8 +50,9 @@ def test_jpeg(path):
     assert_reads(path, tifffile.imread(path))
 
 
-def test_fax_compression(path):
-    Pillow.fromarray(STACK[0] > 0).save(path, compression="group4")
+@pytest.mark.parametrize("compression", ["tiff_ccitt", "group3", "group4"])
+def test_fax_compression(path, compression):
+    Pillow.fromarray(STACK[0] > 0).save(path, compression=compression)
     assert_reads(path, STACK[0] > 0)
 
 

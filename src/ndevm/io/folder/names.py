@@ -9,7 +9,7 @@ from pathlib import Path
 
 # MetaXpress ends each name with one of these, which says nothing about the image.
 _GUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
-_NUMBER = re.compile(r"([-+]?\d+(?:\.\d+)*)")
+_NUMBER = re.compile(r"(-?[-+]?\d+(?:\.\d+)*)")
 # No file name holds it, so it can stand for a part that is left open.
 ANYTHING = "\0"
 
@@ -58,11 +58,14 @@ def _wording(pieces: tuple[str, ...]) -> tuple[str, ...]:
 
 def _values(spellings: Sequence[str], before: str) -> list[Value]:
     """The numbers that stand at one place of several names, after the text `before`."""
+    if {spelling[:2] in ("--", "-+") for spelling in spellings} == {True, False}:
+        # In scan--1 and scan-1, the first hyphen joins and the second is the sign.
+        spellings = [spelling.removeprefix("-") for spelling in spellings]
     digits = [spelling.lstrip("+-") for spelling in spellings]
     hyphens = [spelling.startswith("-") for spelling in spellings]
     # A hyphen that every name has joins two words, unless a separator stands before it already.
     is_counter = any(re.fullmatch(r"0\d*", number) for number in digits)
-    joins = all(hyphens) and (before[-1:].isalnum() or before.endswith("-") or is_counter)
+    joins = all(hyphens) and (before[-1:].isalnum() or spellings[0][:2] == "--" or is_counter)
     signs = [-1 if hyphen and not joins else 1 for hyphen in hyphens]
     parts = [number.split(".") for number in digits]
     fractions = {part[1] for part in parts if len(part) > 1}

@@ -22,17 +22,19 @@ def check_counts(page: Any, planes: int = 1) -> None:
 
     `planes` is the number of pages that may lie behind this one header.
     """
-    if _is_irregular(page):
+    counts = page.tags.valueof("StripByteCounts", ())
+    # If plain pixels add up to the page, it does not matter how they were cut into strips.
+    if _is_irregular(page) or (
+        page.is_final and sum(counts) in (page.nbytes, page.nbytes * planes)
+    ):
         return
     listed = page.tags.valueof("TileOffsets" if page.is_tiled else "StripOffsets", ())
     count = math.prod(page.chunked)
     if any(listed[count:]):
         raise _disagreement(page, f"{count:,} strips or tiles", len(listed))
-    if page.compression == 1 and ("StripByteCounts" in page.tags or page.is_tiled):
+    if page.compression == 1 and (len(counts) or page.is_tiled):
         for index in _first_and_last(page):
-            stored = page.databytecounts[index]
-            if stored != page.nbytes * planes or planes == 1:
-                _check_length(page, index, stored)
+            _check_length(page, index, page.databytecounts[index])
 
 
 def check_decoded(page: Any) -> None:
@@ -54,7 +56,8 @@ def _is_irregular(page: Any) -> bool:
     """Whether this is one of the layouts whose counts mean something else."""
     tiff = page.parent
     is_packed_colour = not isinstance(page.bitspersample, int) or page.is_subsampled
-    return tiff.is_lsm or tiff.is_stk or tiff.is_ndpi or page.compression == 6 or is_packed_colour
+    is_private = tiff.is_lsm or tiff.is_stk or tiff.is_ndpi or page.compression == 6
+    return is_private or is_packed_colour or not (page.is_tiled or page.rowsperstrip)
 
 
 def _first_and_last(page: Any) -> Iterator[int]:

@@ -82,9 +82,9 @@ def _source(tiff: Any, series: Series, path: Path) -> Source:
     source = with_true_values(stored.reshaped(frame), path, series.described)
     if recorded:
         source = in_own_order(source, recorded, order)
-        # The record has a step for each axis, also where the standard metadata could not.
-        steps = zip(recorded.axes or "", recorded.spacing)
-        calibration.offer({letter: step for letter, step in steps if letter in "ZYX"}, frame.unit)
+        lacks_z = "Z" in (recorded.axes or "") and "Z" not in calibration.steps
+        if lacks_z or order != sorted(order):
+            return source  # The standard metadata has other axes, so its steps do not apply.
     return replace(source, colour=colour, steps=calibration.steps, positions=calibration.positions)
 
 
