@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -129,3 +130,30 @@ def test_a_disk_that_fills_up(run, output, room):
     assert result.returncode == 2
     assert result.stderr == f"Error: File too large: {output if room == 200 else 't.csv'}\n"
     assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
+
+
+def test_windows_leaves_a_quoted_pattern_one_stack(run, mask):
+    for z, plane in enumerate(mask):
+        np.save(f"z{z}.npy", plane)
+    as_windows = (
+        "import os, types, typer.core, click.core\n"
+        "typer.core.os = click.core.os = types.SimpleNamespace(**vars(os) | {'name': 'nt'})"
+    )
+    expected = run("label z*.npy").stdout
+    assert finished("label z*.npy", as_windows).stdout == expected
+    assert expected.startswith("z*.npy: ")
+
+
+@posix_only
+@pytest.mark.parametrize("delay", [0, 0.4])
+def test_ctrl_c_during_the_first_compile(run, mask, tmp_path, delay):
+    before = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    arguments = command("label mask.tif --out-dir out", before)
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, env=environment) as process:
+        assert "compiling" in process.stderr.readline()
+        time.sleep(delay)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == "Interrupted: unfinished outputs were not written.\n"
+    assert process.returncode == 130
+    assert not Path("out").exists()

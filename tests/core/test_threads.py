@@ -1,5 +1,7 @@
 import multiprocessing
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import dense
@@ -77,3 +79,25 @@ def test_a_progress_listener_can_stop_the_work(monkeypatch):
     with ndevm.progress(listener), pytest.raises(KeyboardInterrupt):
         EVM.from_array(np.ones((50, 100), bool))
     assert heard == [("Encoding", done, 50) for done in range(3)]
+
+
+def test_a_thread_that_outlives_the_main_one(tmp_path):
+    mask = np.eye(40, dtype=bool)[None].repeat(3, 0)
+    ndevm.write(tmp_path / "a.tif", EVM.from_array(mask).label())
+    script = """
+import threading, ndevm
+
+def work():
+    threading.main_thread().join()
+    from ndevm.core import blocks, threads
+    blocks.BLOCK_BYTES, threads.PART_COST = 1600, 100
+    ndevm.set_threads(2)
+    labels = ndevm.read("a.tif").label()
+    for name in ("b.tif", "b.ome.zarr", "b.evm"):
+        ndevm.write(name, labels)
+        print(ndevm.read(name).num_pixels)
+
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert (done.stdout.split(), done.stderr.decode()) == ([b"120"] * 3, "")

@@ -8,6 +8,7 @@ from typer import Argument, Option
 import ndevm
 from ndevm.cli import terminal
 from ndevm.cli.options import Saving, Way
+from ndevm.core.errors import EVMError
 
 
 def run(
@@ -24,6 +25,12 @@ def run(
     from ndevm.cli.running import batch_of, execute, runner_for
 
     steps = ndevm.Recipe.load(recipe).steps
+    needed = max(step.get("input", 0) for step in steps if step.get("enabled", True))
+    if needed != len(further or []):
+        raise EVMError(
+            f"{recipe} reads {terminal.counted(needed, 'further image')} beside each input, and "
+            f"--with names {len(further or [])}."
+        )
     batch = batch_of(steps, inputs, saving, further=further or [], spared=[recipe])
     batch.keep_table(saving.table)
     execute(batch, _show, runner_for(way))
