@@ -108,6 +108,19 @@ def test_mesh(run, refused, save):
     assert ".stl" in refused("mesh movie.tif -o none.tif")
 
 
+@pytest.mark.parametrize("labels", ["", "--labels"])
+def test_a_smooth_mesh(run, labels):
+    np.save("ball.npy", np.linalg.norm(np.indices((35, 35, 35)) - 17, axis=0) <= 15)
+    run(f"mesh ball.npy --smooth {labels} -o out.ply")
+    assert trimesh.load_mesh("out.ply").area == pytest.approx(4 * np.pi * 15**2, rel=0.03)
+
+
+def test_info_shows_an_origin(run, mask):
+    assert "origin" not in run("info mask.tif").stdout
+    ndevm.write("tile.evm", ndevm.read("mask.tif").calibrated(origin=(4, -1.5, 0)))
+    assert "origin        4 µm, -1.5 µm, 0 µm\n" in run("info tile.evm").stdout
+
+
 def test_info(run):
     box = np.zeros((5, 7, 6), bool)
     box[2:4, 3:6, 1:5] = True

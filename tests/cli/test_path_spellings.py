@@ -29,6 +29,11 @@ COMMANDS = [
     "boolean xor {in} {in} -o {image}",
     "convert {in} {image}",
     "mesh {in} -o {mesh}",
+    "label {in} --picture {picture} --summary {table}",
+    "info {in} --summary {table}",
+    "thickness {in} -o {image} --table {table} --plot {picture}",
+    "match {in} {in} --table {table} --overlaps {table}",
+    "track {in} --axes TYX -o {image} --ctc {folder}",
 ]
 WRITE_NOTHING = {"compare", "view"}
 # Each input, with the files or folders that hold it.
@@ -138,6 +143,8 @@ def random_command(rng, template, root):
 def test_no_spelling_of_an_output_harms_a_file(template, original, tmp_path, monkeypatch):
     rng, statuses, root = random.Random(template), set(), tmp_path.resolve() / "work"
     monkeypatch.setenv("HOME", str(root))
+    # Drawing is slow, and plays no part in where a picture goes.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **how: file.write(b"."))
     before = after = {}
     for _ in range(30 * ROUNDS):
         if not before or after != before:
@@ -173,4 +180,4 @@ def test_no_spelling_of_an_output_harms_a_file(template, original, tmp_path, mon
 
 def test_every_command_that_writes_is_tried():
     tried = {template.split()[0] for template in COMMANDS}
-    assert {command.name for command in app.registered_commands} == tried | WRITE_NOTHING | {"info"}
+    assert {command.name for command in app.registered_commands} == tried | WRITE_NOTHING

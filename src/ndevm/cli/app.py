@@ -9,7 +9,17 @@ import typer
 
 import ndevm
 from ndevm.cli import terminal
-from ndevm.cli.commands import editing, exporting, inspecting, labeling, measuring, recipes
+from ndevm.cli.commands import (
+    editing,
+    exporting,
+    inspecting,
+    labeling,
+    measuring,
+    pores,
+    recipes,
+    tracking,
+)
+from ndevm.cli.options import Saving
 from ndevm.cli.slips import CheckedCommand
 
 app = typer.Typer(
@@ -21,6 +31,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
+_OUTPUTS = ("output", "table", "summary", "picture", "plot", "overlaps", "ctc", "force")
 _THREADS = inspect.Parameter(
     "threads",
     inspect.Parameter.KEYWORD_ONLY,
@@ -56,15 +67,20 @@ class _SectionedCommand(CheckedCommand):
 
     titles: ClassVar[dict[str, str]] = {}
 
+    def _arguments(self) -> list[Any]:
+        return [one for one in self.params if one.param_type_name == "argument" and one.metavar]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(one.metavar for one in self._arguments())]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
+        sections = {"Arguments": [(one.metavar, one.help) for one in self._arguments() if one.help]}
         for one in self.get_params(ctx):
-            if record := one.get_help_record(ctx):
-                plain = "Arguments" if one.param_type_name == "argument" else "Options"
-                sections.setdefault(self.titles.get(one.name or "", plain), []).append(record)
-        for title, records in sections.items():
+            if one.param_type_name == "option" and (record := one.get_help_record(ctx)):
+                sections.setdefault(self.titles.get(one.name or "", "Options"), []).append(record)
+        for title in sorted(sections, key="Options".__eq__):
             with formatter.section(title):
-                formatter.write_dl(records)
+                formatter.write_dl(sections[title])
 
 
 def _register(command: Callable[..., None]) -> None:
@@ -86,6 +102,7 @@ def _register(command: Callable[..., None]) -> None:
     flat = [one for name in own for one in fields.get(name, {name: own[name]}).values()]
     flat.append(_THREADS)
     titles = {field: group.title for name, group in groups.items() for field in fields[name]}
+    titles |= dict.fromkeys(_OUTPUTS, Saving.title)
     sectioned = type(command.__name__, (_SectionedCommand,), {"titles": titles})
     run.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [one.replace(kind=one.KEYWORD_ONLY) for one in flat]
@@ -97,6 +114,9 @@ def _register(command: Callable[..., None]) -> None:
 for _command in (
     labeling.label,
     measuring.measure,
+    pores.thickness,
+    measuring.match,
+    tracking.track,
     recipes.run,
     editing.morph,
     editing.boolean,

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 from typer import Option
 
 from ndevm.cli import values
-from ndevm.cli.options import Keys
+from ndevm.cli.options import Keys, given
 from ndevm.cli.slips import OWN_IMAGE
 from ndevm.core.errors import EVMError
 
@@ -42,6 +42,16 @@ class Columns:
         """The recipe's further inputs."""
         return list(dict.fromkeys(file for file, _ in self._greys().values() if file))
 
+    @property
+    def first_file(self) -> Keys | None:
+        """How the first grey image is opened, if it is a file of its own."""
+        file, channel = next(iter(self._greys().values()), (None, None))
+        return file and self._opening(file, channel)
+
+    def _opening(self, file: Path, channel: int | None) -> Keys:
+        # Its calibration plays no part, and so needs no warning.
+        return given(input=self.files.index(file) + 1, channel=channel, spacing=1)
+
     def steps(self, **keys: Any) -> list[Keys]:
         """The step `measure` with these keys, after those that open its grey images."""
         from ndevm.ops.measure.columns import checked
@@ -52,8 +62,7 @@ class Columns:
             references[name] = True if channel is None else channel
             if file:
                 references[name] = f"grey {name}"
-                # Its calibration plays no part, and so needs no warning.
-                opening = {"input": self.files.index(file) + 1, "channel": channel, "spacing": 1}
+                opening = self._opening(file, channel)
                 steps.append({"do": "open_image", "name": references[name], **opening})
         intensity = references.get("", references or None)
         names = ",".join(self.properties or []).replace(",", " ").split() or None

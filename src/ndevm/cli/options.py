@@ -16,6 +16,9 @@ WRITTEN = ".tif, .ome.tif, .ome.zarr, .nii, .nii.gz, .nrrd or .evm"
 THRESHOLDS = ("otsu", "li", "triangle", "yen", "isodata", "mean")
 
 Input = Annotated[Path, Argument(metavar="IN", help="The mask, or a grey image to threshold.")]
+Inputs = Annotated[
+    list[Path], Argument(metavar="IN...", help="One or more masks, or grey images to threshold.")
+]
 Output = Annotated[Path, Option("--output", "-o", metavar="OUT", help=f"A {WRITTEN} file.")]
 Force = Annotated[bool, Option("--force", help="Replace existing outputs.")]
 Connectivity = Annotated[
@@ -67,6 +70,13 @@ class Way:
 
     title: ClassVar[str] = "Large stacks"
 
+    memory: Annotated[
+        str | None,
+        Option(metavar="SIZE", help="Stay within this, as 4GB. Default: a share of what there is."),
+    ] = None
+    chunks: Annotated[
+        str | None, Option(metavar="Z,Y,X", help="Work in chunks of this shape, in voxels.")
+    ] = None
     scheduler: Annotated[
         str | None,
         Option(metavar="ADDRESS", help="Run on Dask: an address, 'threads' or 'processes'."),
@@ -160,6 +170,11 @@ class Reading(Thresholding):
         if self.smooth and self.threshold is None:
             raise EVMError("--smooth needs a --threshold, such as otsu, for the smoothed image.")
         return super().foreground() | given(smooth=values.length(self.smooth, "--smooth"))
+
+
+def holds_a_mask(labels: "ndevm.Components") -> bool:
+    """A lone value other than these is the id of a label."""
+    return len(labels) <= 1 and set(labels.ids.tolist()) <= {1, 255, 65535}
 
 
 def warn_of_no_foreground(path: Path, mask: object, keys: Keys) -> None:

@@ -1,20 +1,23 @@
 """Run a command's recipe on its inputs, and tell the user how it goes."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from typer import Exit
 
 from ndevm.cli import terminal
-from ndevm.cli.options import Keys, Saving, Way, warn_of_no_foreground
+from ndevm.cli.options import Keys, Saving, Way, holds_a_mask, warn_of_no_foreground
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io.output.names import images_in
 from ndevm.recipe.batch import Batch, Done, Runner, Watcher, whole
+from ndevm.recipe.inputs import Opened
 from ndevm.recipe.operation import Kind
 from ndevm.recipe.plan import Planned
 from ndevm.recipe.recipe import Recipe
+from ndevm.recipe.runner import Engine, results
 
 
 def batch_of(steps: Sequence[Keys], inputs: Sequence[Path], saving: Saving, **more: Any) -> Batch:
@@ -42,12 +45,52 @@ def execute(
         raise Exit(terminal.EXIT_ERROR)
 
 
-def runner_for(way: Way) -> Runner:
+def runner_for(way: Way, batch: Batch) -> Runner:
     if way.scheduler is None:
         return whole
     from ndevm.cli.cluster import on_dask
 
     return on_dask(way.scheduler)
+
+
+def labeling_masks(separate: Any) -> Runner:
+    """A runner for commands on objects, which finds those of a mask that is given for labels."""
+
+    class Labeling(Engine):
+        def read_labels(self, opened: Opened) -> Any:
+            labels = super().read_labels(opened)
+            if not (len(labels) and holds_a_mask(labels)):
+                return labels
+            terminal.note("It is a mask, so its connected components count as its objects.")
+            return labels.mask().label(separate=separate)
+
+    return lambda steps, inputs: nullcontext(results(steps, inputs, Labeling()))
+
+
+def keep_drawing(batch: Batch, path: Path, draw: Callable[[Path, Done], None]) -> None:
+    from ndevm.io.output.pictures import check_picture
+
+    check_picture(path)
+    batch.keep_file(path, draw)
+
+
+def keep_overviews(
+    batch: Batch, picture: Path | None, summary: Path | None, grey: Keys | None = None
+) -> None:
+    """Of labels: a picture over the image that `grey` opens or else their own, and their totals."""
+
+    def draw(path: Path, done: Done) -> None:
+        from ndevm.io.output.pictures import write_overview
+
+        image = done.inputs.open(grey or done.last.opening).grey
+        shown = image if image.shape == done.frame.shape else None
+        write_overview(path, done.value, shown, done.tables.get("measure"))
+
+    if picture:
+        keep_drawing(batch, picture, draw)
+        batch.needs_voxels = True
+    if summary:
+        batch.gather(summary, lambda done: done.tables["summary"])
 
 
 def note_linked_axes(path: Path, frame: Frame, separate: Any, where: str = "") -> bool:
@@ -106,7 +149,7 @@ def _links(planned: Planned) -> bool:
     """Whether the step reaches along every axis that is not separate. Lengths stay in space."""
     operation = planned.operation
     is_on_mask = operation.takes is Kind.MASK and operation.gives is not Kind.FIELD
-    return is_on_mask and "separate" in operation.arguments
+    return is_on_mask and "separate" in operation.arguments and operation.name != "split_touching"
 
 
 def _warn_of_a_small_radius(frame: Frame, radius: float, separate: Any) -> None:

@@ -85,6 +85,11 @@ def remark(kind: str, text: object) -> None:
     aside(f"{kind}: {advice.in_options(str(text), _command.options)}")
 
 
+def note(text: str) -> None:
+    """A note about the input at hand."""
+    remark("Note", _about(_command.subjects, text))
+
+
 def failure(error: BaseException, *subjects: object) -> None:
     remark("Error", _about(subjects, advice.explained(error, _command.options)))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ndevm.core.errors import EVMError, warn
+from ndevm.core.frame import Frame
 from ndevm.io.files import write
 from ndevm.io.formats import MODEL, output_format
 from ndevm.io.output.atomic import together
@@ -34,13 +35,17 @@ class Done:
 
     path: Path
     inputs: Inputs
-    kind: Kind
+    last: Planned
     result: Result = field(default_factory=Result)
     tables: dict[str, Table] = field(default_factory=dict)
 
     @property
     def value(self) -> Any:
         return self.result.value
+
+    @property
+    def frame(self) -> Frame:
+        return self.value._frame
 
 
 class Watcher:
@@ -112,10 +117,12 @@ class Batch:
         self._outputs = Outputs([*self.paths, *self.further, *spared], force, how_to_force)
         self._products: list[_Product] = []
         self._gathered: list[_Gathered] = []
+        # If nothing needs the last value's voxels, a runner may let go of them as it works.
+        self.needs_voxels = False
 
     @property
     def has_table(self) -> bool:
-        return any(map(_gives_table, self._steps))
+        return any(map(gives_table, self._steps))
 
     def keep_value(self, path: PathLike | None = None, suffix: str = ".tif") -> None:
         """Write the last value to `path`, or else as NAME_labels, NAME_mask or NAME_map."""
@@ -123,6 +130,7 @@ class Batch:
         example = Path(f"NAME_{ending}") if path is None else as_path(path)
         if output_format(example) is MODEL and self.kind is Kind.FIELD:
             raise EVMError(f"An .evm file holds no map of numbers, got {example}. Write a .tif.")
+        self.needs_voxels |= path is not None or self._out_dir is not None
         self._keep(path, ending, Outputs.claim_model, lambda to, done: write(to, done.value))
 
     def keep_table(
@@ -136,7 +144,7 @@ class Batch:
         rows = rows_of or (lambda done: done.result.table or {})
 
         def write_own(to: Path, done: Done) -> None:
-            write_table(to, with_units(rows(done), done.value._frame))
+            write_table(to, with_units(rows(done), done.frame))
 
         if path is not None and len(self.paths) > 1:
             self.gather(path, rows)
@@ -217,14 +225,14 @@ class Batch:
         return places
 
     def _run_one(self, path: Path, places: list[Path], watcher: Watcher, runner: Runner) -> None:
-        done = Done(path, Inputs([path, *self.further]), self.kind)
+        done = Done(path, Inputs([path, *self.further]), self._steps[-1])
         rehearse(self._steps, done.inputs)
         with runner(self._steps, done.inputs) as after_each:
             coming = iter(after_each)
             for planned in self._steps:
                 watcher.before(planned, done)
                 done.result = next(coming)
-                if _gives_table(planned):
+                if gives_table(planned):
                     done.tables[planned.step.do] = done.result.table or {}
                 watcher.after(planned, done)
             rows = [table.rows_of(done) for table in self._gathered]
@@ -233,9 +241,9 @@ class Batch:
             with together():
                 for product, place in zip(self._products, places):
                     product.write(place, done)
-            about = {"file": str(path), "unit": done.value._frame.unit}
+            about = {"file": str(path), "unit": done.frame.unit}
             for table, own in zip(self._gathered, rows):
-                table.parts.append((about, with_units(own, done.value._frame, lengths=False)))
+                table.parts.append((about, with_units(own, done.frame, lengths=False)))
             watcher.finished(done)
 
     def _write_gathered(self) -> None:
@@ -251,5 +259,5 @@ class Batch:
                 )
 
 
-def _gives_table(planned: Planned) -> bool:
+def gives_table(planned: Planned) -> bool:
     return planned.operation.gives is Kind.TABLE or planned.operation.with_table

@@ -7,11 +7,8 @@ from typer import Argument, Option
 
 import ndevm
 from ndevm.cli import terminal, values
-from ndevm.cli.options import WRITTEN, Force, Input, Reading, Thresholding
+from ndevm.cli.options import WRITTEN, Force, Input, Reading, Thresholding, holds_a_mask
 from ndevm.core.errors import EVMError
-
-# A lone value other than these is the id of a label.
-MASK_VALUES = {1, 255, 65535}
 
 
 def convert(
@@ -86,7 +83,7 @@ def _as_stored(path: Path, reading: Reading) -> "ndevm.EVM | ndevm.Components":
     except EVMError:
         # Negative or fractional values are no labels. A damaged file fails again here.
         return as_mask(stored)
-    if len(components) <= 1 and set(components.ids.tolist()) <= MASK_VALUES:
+    if holds_a_mask(components):
         return components.mask()
     terminal.remark(
         "Note",

@@ -1,15 +1,16 @@
-"""The commands that write no file."""
+"""The commands that look at a stack."""
 
 import math
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit
 
 import ndevm
-from ndevm.cli import terminal
-from ndevm.cli.options import Connectivity, Input, Reading
+from ndevm.cli import terminal, values
+from ndevm.cli.options import Connectivity, Force, Input, Inputs, Reading, Saving, Separate, Summary
 from ndevm.core.errors import EVMError
 
 EXIT_DIFFERENT = 1
@@ -26,28 +27,26 @@ def compare(path: Input, reading: Reading, connectivity: Connectivity = None) ->
         raise Exit(EXIT_DIFFERENT)
 
 
-def info(path: Input, reading: Reading) -> None:
-    """Show a mask's calibration, the size of its model, and its volume."""
-    mask = reading.read(path)
-    units = dict.fromkeys(mask._frame.outside_space) | {"T": mask.time_unit}
+def info(
+    inputs: Inputs,
+    reading: Reading,
+    connectivity: Connectivity = None,
+    separate: Separate = None,
+    summary: Summary = None,
+    force: Force = False,
+) -> None:
+    """Show a mask's calibration and totals, such as porosity."""
+    from ndevm.cli.running import batch_of, execute, keep_overviews
+
     steps = [
-        f"{step:.10g} {units.get(mask._frame.name(axis), mask.unit) or ''}".rstrip()
-        for axis, step in enumerate(mask.spacing)
+        reading.step(name="mask"),
+        {"do": "label", "connectivity": connectivity, "separate": values.axes(separate)},
+        {"do": "summary"},
+        {"do": "use", "other": "mask"},
     ]
-    # Across time or channels, a content has no unit of length alone.
-    unit = None if mask._frame.outside_space else mask.unit
-    volume, surface = ("area", "perimeter") if mask.ndim == 2 else ("volume", "surface area")
-    rows = {
-        "file": path,
-        "shape": " x ".join(map(str, mask.shape)),
-        "axes": mask.axes or "unnamed",
-        "spacing": ", ".join(steps),
-        "vertices": mask.n_vertices,
-        "bytes": f"{mask.nbytes} (dense: {math.prod(mask.shape)})",
-        volume: _content(mask.volume(), unit, mask.ndim),
-        surface: _content(mask.surface_area(), unit, mask.ndim - 1),
-    }
-    terminal.result("\n".join(f"{name:<14}{text}" for name, text in rows.items()))
+    batch = batch_of(steps, inputs, Saving(force=force))
+    keep_overviews(batch, None, summary)
+    execute(batch, _describe)
 
 
 def view(
@@ -64,6 +63,33 @@ def view(
     open_viewer(path, **reading.opening(), **reading.foreground())
 
 
-def _content(amount: float, unit: str | None, power: int) -> str:
-    exponent = {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
-    return f"{amount:.15g} {unit}{exponent}" if unit and power else f"{amount:.15g}"
+def _describe(done: Any) -> None:
+    from ndevm.cli.totals import amount, measured, of_summary
+
+    mask, frame = done.value, done.frame
+    units = dict.fromkeys(frame.outside_space) | {"T": frame.time_unit}
+
+    def along_axes(numbers: Sequence[float]) -> str:
+        return ", ".join(
+            amount(number, units.get(frame.name(axis), frame.unit), digits=10)
+            for axis, number in enumerate(numbers)
+        )
+
+    ndim, unit = measured(frame)
+    volume, surface = ("area", "perimeter") if ndim == 2 else ("volume", "surface area")
+    rows = {
+        "file": done.path,
+        "shape": " x ".join(map(str, mask.shape)),
+        "axes": mask.axes or "unnamed",
+        "spacing": along_axes(mask.spacing),
+        **({"origin": along_axes(mask.origin)} if any(mask.origin) else {}),
+        "vertices": mask.n_vertices,
+        "bytes": f"{mask.nbytes} (dense: {math.prod(mask.shape)})",
+        volume: amount(mask.volume(), unit, ndim, digits=15),
+        surface: amount(mask.surface_area(), unit, ndim - 1, digits=15),
+    }
+    totals = of_summary(done.tables["summary"], frame)
+    if "mean of" not in totals:
+        totals = {name: text for name, text in totals.items() if name not in rows}
+    lines = [f"{name:<14}{text}" for name, text in rows.items()]
+    terminal.result("\n".join(lines + [f"{name:<18}{text}" for name, text in totals.items()]))

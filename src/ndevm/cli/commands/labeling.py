@@ -1,6 +1,6 @@
 """The command that finds objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 from ndevm.cli import terminal, values
 from ndevm.cli.columns import Columns
-from ndevm.cli.options import Connectivity, Keys, Reading, Saving, Separate, Way
+from ndevm.cli.options import Connectivity, Keys, Picture, Reading, Saving, Separate, Summary, Way
+from ndevm.cli.slips import OWN_IMAGE
 from ndevm.core.errors import EVMError
 
 
@@ -67,30 +68,45 @@ class Finding:
 
 
 def label(
-    inputs: Annotated[
-        list[Path], Argument(metavar="IN...", help="Masks, or grey images to threshold.")
-    ],
     saving: Saving,
     reading: Reading,
     finding: Finding,
     columns: Columns,
     way: Way,
+    inputs: Annotated[
+        list[Path] | None,
+        Argument(metavar="IN...", help="One or more masks, or grey images to threshold."),
+    ] = None,
+    picture: Picture = None,
+    summary: Summary = None,
 ) -> None:
     """Find the objects of masks or grey images, and measure them."""
-    from ndevm.cli.running import batch_of, execute, runner_for
+    from ndevm.cli import totals
+    from ndevm.cli.running import batch_of, execute, keep_overviews, runner_for
 
-    steps = [reading.step(), *finding.steps()]
-    measuring = columns.steps()
-    if saving.table or saving.out_dir:
+    if not inputs:
+        # In "--intensity a.tif", the option has taken the input for its value.
+        if len(columns.files) != 1:
+            raise EVMError("Name an image to label, as in ndevm label mask.tif --table t.csv.")
+        inputs, columns = columns.files, replace(columns, intensity=[OWN_IMAGE])
+    steps, measuring = [reading.step(), *finding.steps()], columns.steps()
+    if saving.table or saving.out_dir or (picture and columns.files):
         steps += measuring
     elif columns != Columns():
         terminal.remark("Note", "No table is written. Add --table NAME.csv to get its columns.")
+    if summary:
+        steps.append({"do": "summary"})
     batch = batch_of(steps, inputs, saving, further=columns.files)
     if columns.files and len(batch.paths) > 1:
         terminal.remark("Note", f"Every input takes its intensities from {columns.files[0]}.")
     batch.keep_table(saving.table, lambda done: done.tables["measure"])
+    keep_overviews(batch, picture, summary, columns.first_file)
 
     def show(done: Any) -> None:
         terminal.result(f"{done.path}: {terminal.counted(len(done.value), 'component')}")
+        if len(done.value):
+            terminal.aside(totals.line_for(done))
+        elif finding.clear_border and finding.border_axes is None and done.frame.ndim > 2:
+            terminal.note("In a thin stack all objects touch the border. Try --border-axes YX.")
 
-    execute(batch, show, runner_for(way))
+    execute(batch, show, runner_for(way, batch))

@@ -44,3 +44,36 @@ def measure(
         terminal.result(f"{labels}: {terminal.counted(len(done.value), 'label')}")
 
     execute(batch, show)
+
+
+def match(
+    truth: Annotated[Path, Argument(metavar="TRUTH", help="The labels that count as right.")],
+    found: Annotated[Path, Argument(metavar="FOUND", help="The labels to score.")],
+    opening: Opening,
+    iou: Annotated[
+        float, Option(metavar="X", help="A pair needs a greater intersection over union.")
+    ] = 0.5,
+    separate: Annotated[
+        str | None, Option(metavar="AXES", help="Score the objects of each frame, as with T.")
+    ] = None,
+    table: Annotated[Path | None, Option(metavar="CSV", help="The scores, in one row.")] = None,
+    overlaps: Annotated[
+        Path | None, Option(metavar="CSV", help="A row for each pair of labels that overlap.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Score one label image against another. The reading options apply to both."""
+    from ndevm.cli.running import batch_of, execute, labeling_masks
+
+    keys = {"other": "found", "separate": values.axes(separate)}
+    steps = [opening.labels_step(input=1, name="found"), opening.labels_step()]
+    steps += [{"do": "overlaps", **keys}] * bool(overlaps) + [{"do": "match", "iou": iou, **keys}]
+    batch = batch_of(steps, [truth], Saving(force=force), further=[found])
+    batch.keep_table(table)
+    batch.keep_table(overlaps, lambda done: done.tables["overlaps"])
+
+    def show(done: Any) -> None:
+        for name, (score,) in done.tables["match"].items():
+            terminal.result(f"{name:<11}{score:{'d' if score.dtype.kind in 'iu' else '.4f'}}")
+
+    execute(batch, show, labeling_masks(separate=keys["separate"]))
