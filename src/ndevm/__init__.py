@@ -1,7 +1,6 @@
 """Label, clean and measure 2D to 5D binary stacks on the Extreme Vertices Model."""
 
-# It cannot be imported once the main thread has ended, and threads that outlive that need it.
-import concurrent.futures.thread  # noqa: F401
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,10 @@ if TYPE_CHECKING:
     from ndevm.io.image import open_image
     from ndevm.ops.algebra.footprints import ball
     from ndevm.recipe.recipe import Recipe
+
+# It cannot be imported once the main thread has ended, and threads that outlive that need it.
+with suppress(RuntimeError):
+    import_module("concurrent.futures.thread")
 
 __version__ = "0.1.0"
 __all__ = [

@@ -58,5 +58,6 @@ def explained(error: BaseException, options: Collection[str]) -> str:
     if "recipe" in options or not hasattr(error, "cause"):
         return str(error)
     # Only in `run` has the user seen the steps that have these numbers.
-    is_grey = getattr(error, "do", None) == "open_image"
-    return error.cause.replace("channel=", "intensity_channel=") if is_grey else error.cause
+    is_grey = getattr(error, "do", None) in ("open_image", "measure")
+    cause: str = error.cause
+    return re.sub(r"\bchannel(?==| must)", "intensity_channel", cause) if is_grey else cause

@@ -31,7 +31,7 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-class _Pool(Executor):
+class Pool(Executor):
     """Threads if there are any, and else the caller's own.
 
     Python's pools take no work once the main thread has ended, and ulimit can deny a new thread.
@@ -73,7 +73,7 @@ def _fulfil(future: Future[Result], unclaimed: list[Any]) -> None:
 
 
 _threads: int
-_pool: _Pool
+_pool: Pool
 _alone = ContextVar("alone", default=False)
 
 
@@ -84,7 +84,7 @@ def set_threads(n: int | None = None) -> None:
     if count < 1:
         raise EVMError(f"The number of threads must be at least 1, got {n}.")
     # The old pool ends by itself once running calls let go of it.
-    _threads, _pool = count, _Pool(count, "ndevm")
+    _threads, _pool = count, Pool(count, "ndevm")
 
 
 def thread_count() -> int:
@@ -155,7 +155,7 @@ def stream(job: Callable[[Item], Result], items: Iterable[Item], most: int = 8) 
         return
     ahead: deque[Future[Result]] = deque()
     # Its own pool: a job may wait for a disk, which must not hold up the kernels.
-    with _Pool(min(_threads, most), "ndevm-stream") as pool:
+    with Pool(min(_threads, most), "ndevm-stream") as pool:
         try:
             for item in items:
                 ahead.append(pool.submit(job, item))

@@ -1,5 +1,6 @@
 """Open an OME-Zarr image (NGFF up to 0.6) at full resolution, or a plain Zarr array."""
 
+import threading
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -24,6 +25,10 @@ def import_zarr() -> ModuleType:
         raise EVMError(
             'OME-Zarr needs the zarr package. Run pip install ".[dask]" in the ndevm checkout.'
         ) from None
+    if threading.current_thread() is not threading.main_thread():
+        from ndevm.io.zarr.lasting import outlast_main_thread
+
+        outlast_main_thread()
     return zarr
 
 
