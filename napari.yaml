@@ -46,14 +46,19 @@ contributions:
 
   readers:
     - command: ndevm.read
-      filename_patterns: ["*.tif", "*.tiff", "*.lsm", "*.evm", "*.zarr"]
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.ome", "*.zarr", "*.npy", "*.png", "*.bmp",
+        "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.h5", "*.hdf5", "*.hdf",
+        "*.mrc", "*.map", "*.rec", "*.mrcs", "*.st", "*.ali", "*.ccp4",
+        "*.mrc.gz", "*.map.gz", "*.mrc.bz2", "*.map.bz2", "*.evm",
+      ]
       accepts_directories: true
 
   writers:
     - command: ndevm.write_labels
       display_name: calibrated labels
       layer_types: [labels]
-      filename_extensions: [.tif, .tiff, .evm, .zarr]
+      filename_extensions: [.tif, .tiff, .evm, .zarr, .nii, .nii.gz, .nrrd, .nhdr, .h5, .hdf5, .mrc]
     - command: ndevm.write_mask
       display_name: calibrated mask
       layer_types: [image]

@@ -11,6 +11,9 @@ from ndevm.core.errors import EVMError
 
 Vector = tuple[float, ...]
 
+# The directions of axes that run as those of the world do.
+UPRIGHT: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
 
 @dataclass(frozen=True)
 class Orientation:
@@ -26,8 +29,12 @@ class Orientation:
     absent: tuple[Vector, ...] = ((0.0, 1.0),) * 3
     # Where the world's axes point, such as "RAS" or "LPS".
     world: str | None = None
-    # NIfTI's code for what the world is: a scanner, another image, or an atlas.
+    # NIfTI's code for what the world is: unknown, a scanner, another image, or an atlas.
     reference: int | None = None
+    # A NIfTI file may lie in a second world too, which some viewers prefer. These are its code,
+    # and the three rows of the affine from the first world to it.
+    second_reference: int | None = None
+    to_second: tuple[Vector, ...] | None = None
 
     @classmethod
     def checked(cls, record: Any, ndim: int) -> Self:
@@ -44,9 +51,12 @@ class Orientation:
                 and all(map(any, directions))
                 and all(step > 0 for _, step in absent)
                 and given.world in (None, "RAS", "LAS", "LPS")
-                and given.reference in (None, *range(1, 6))
+                and {given.reference, given.second_reference} <= {None, *range(6)}
             ):
-                return replace(given, axes=axes, directions=directions, absent=absent)
+                rows = None if given.to_second is None else _vectors(given.to_second, 4)
+                return replace(
+                    given, axes=axes, directions=directions, absent=absent, to_second=rows
+                )
         except (TypeError, ValueError, OverflowError):
             pass
         raise EVMError(f"The orientation does not fit a {ndim}D image: {record!r}.")

@@ -9,11 +9,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ndevm.core.errors import EVMError
+from ndevm.core.errors import EVMError, is_lack_of_memory
 from ndevm.io.paths import is_zarr
 
 if TYPE_CHECKING:
@@ -53,12 +52,19 @@ class Format:
         return list(self.open(path, 0).files)
 
     def check_installed(self) -> None:
-        if self.needs and find_spec(self.needs[0]) is None:
-            module, extra = self.needs
+        if not self.needs:
+            return
+        module, extra = self.needs
+        try:
+            import_module(module)
+        except ImportError as error:
+            if is_lack_of_memory(error):
+                raise MemoryError(f"There is not enough memory to load {module}.") from error
+            package = _PACKAGES.get(module, module)
             raise EVMError(
-                f"{self.name} needs the {_PACKAGES.get(module, module)} package. "
-                f'Run pip install ".[{extra}]" in the ndevm checkout.'
-            )
+                f"{self.name} needs the {package} package. Run pip install {package}, "
+                f'or pip install ".[{extra}]" in the ndevm checkout.'
+            ) from error
 
     def _function(self, name: str) -> Any:
         self.check_installed()
@@ -67,6 +73,8 @@ class Format:
 
 
 _PACKAGES = {"nrrd": "pynrrd"}
+# Enough for the signature of NIfTI-1, which ends its header.
+_SIGNATURE_BYTES = 348
 
 TIFF = Format(
     "TIFF",
@@ -87,17 +95,60 @@ ZARR = Format(
 )
 # It holds the model itself, so files.py reads and writes it without pixels.
 MODEL = Format(".evm", (".evm",), written={".evm": {}})
-FORMATS = (
-    TIFF,
-    ZARR,
-    Format(".npy", (".npy",), "volumes.npy:open_npy", signature=rb"\x93NUMPY"),
-    MODEL,
+NPY = Format(".npy", (".npy",), "volumes.npy:open_npy", signature=rb"\x93NUMPY")
+PNG = Format("PNG", (".png",), "volumes.pictures:open_png", signature=rb"\x89PNG")
+BMP = Format("BMP", (".bmp",), "volumes.pictures:open_bmp", signature=rb"BM.{12}[\x0c(48@l|]\0\0\0")
+NIFTI = Format(
+    "NIfTI",
+    (".nii.gz", ".nii"),
+    "volumes.nifti:open_nifti",
+    "volumes.nifti_writer:write_nifti",
+    {".nii.gz": {"compressed": True}, ".nii": {"compressed": False}},
+    signature=rb"(\\\x01\0\0|\0\0\x01\\).{340}n\+1\0|.{4}n\+2\0",
+    needs=("nibabel", "formats"),
 )
+NRRD = Format(
+    "NRRD",
+    (".nrrd", ".nhdr"),
+    "volumes.nrrd:open_nrrd",
+    "volumes.nrrd_writer:write_nrrd",
+    {".nrrd": {}, ".nhdr": {}},
+    parts="volumes.nrrd:nrrd_files",
+    signature=rb"NRRD0",
+    needs=("nrrd", "formats"),
+)
+HDF5 = Format(
+    "HDF5",
+    (".h5", ".hdf5", ".hdf"),
+    "volumes.hdf5:open_hdf5",
+    "volumes.hdf5_writer:write_hdf5",
+    {".h5": {}, ".hdf5": {}},
+    parts="volumes.hdf5:hdf5_files",
+    signature=rb"\x89HDF\r\n",
+    needs=("h5py", "formats"),
+)
+MRC = Format(
+    "MRC",
+    (
+        *(".mrc", ".map", ".rec", ".mrcs", ".st", ".ali", ".ccp4"),
+        *(".mrc.gz", ".map.gz", ".mrc.bz2", ".map.bz2"),
+    ),
+    "volumes.mrc:open_mrc",
+    "volumes.mrc_writer:write_mrc",
+    {".mrc": {}},
+    signature=rb".{208}MAP[ \0](D[AD]|\x11\x11)",
+    needs=("mrcfile", "formats"),
+)
+FORMATS = (TIFF, ZARR, NPY, PNG, BMP, NIFTI, NRRD, HDF5, MRC, MODEL)
 
 READ_SUFFIXES = tuple(suffix for one in FORMATS for suffix in one.suffixes)
 WRITTEN_SUFFIXES = tuple(suffix for one in FORMATS for suffix in one.written)
 # The kinds of file that a folder's stack can be made of, the likeliest first.
-STACKED = ((".ome",), (".tif", ".tiff", ".btf", ".tf8", ".lsm"), (".npy",))
+STACKED = (
+    (".ome",),
+    (".tif", ".tiff", ".btf", ".tf8", ".lsm"),
+    *(one.suffixes for one in (NPY, BMP, PNG, NIFTI, NRRD, HDF5, MRC)),
+)
 
 
 def suffix_of(path: Path) -> str:
@@ -116,7 +167,7 @@ def input_format(path: Path) -> Format:
     if is_zarr(path):
         return ZARR
     with path.open("rb") as file:
-        start = file.read(16)
+        start = file.read(_SIGNATURE_BYTES)
     signed = (one for one in FORMATS if one.signature and re.match(one.signature, start, re.DOTALL))
     named = (one for one in FORMATS if suffix_of(path) in one.suffixes and not one.is_directory)
     if found := next(signed, None) or next(named, None):

@@ -7,7 +7,6 @@ from ndevm.core.errors import EVMError
 
 PathLike = str | os.PathLike[str]
 
-MODEL_SUFFIXES = (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".evm", ".ome.zarr", ".zarr")
 MESH_SUFFIXES = (".ply", ".stl", ".obj")
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
@@ -30,17 +29,9 @@ def is_evm(path: Path) -> bool:
     return path.suffix.lower() == ".evm"
 
 
-def model_format(path: Path) -> str:
-    return _format(path, MODEL_SUFFIXES, "a mask or label file")
-
-
 def mesh_format(path: Path) -> str:
-    return _format(path, MESH_SUFFIXES, "a mesh")
-
-
-def _format(path: Path, suffixes: tuple[str, ...], what: str) -> str:
-    """The first of `suffixes` that ends the name, in any letter case."""
-    for suffix in suffixes:
+    """The suffix of a mesh's name, in lower case."""
+    for suffix in MESH_SUFFIXES:
         if path.name.lower().endswith(suffix):
             return suffix
-    raise EVMError(f"The name of {what} must end in one of {', '.join(suffixes)}, got {path}.")
+    raise EVMError(f"The name of a mesh must end in one of {', '.join(MESH_SUFFIXES)}, got {path}.")

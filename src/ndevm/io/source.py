@@ -16,6 +16,9 @@ from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError, is_lack_of_memory
 from ndevm.core.frame import Frame
 
+# How many series a message names.
+_LISTED = 12
+
 
 @dataclass(frozen=True)
 class Colour:
@@ -137,8 +140,8 @@ def choose_series(
 ) -> tuple[int, tuple[str, ...]]:
     """The index of the series to read, and a warning if the user may not know of the others."""
     count = len(descriptions)
-    listed = "; ".join(f"{index}: {text}" for index, text in enumerate(descriptions[:6]))
-    holds = f"{path} holds {count} series ({listed}{'; ...' * (count > 6)})"
+    listed = "; ".join(f"{index}: {text}" for index, text in enumerate(descriptions[:_LISTED]))
+    holds = f"{path} holds {count} series ({listed}{'; ...' * (count > _LISTED)})"
     if series is None:
         return 0, (f"{holds}. Reading the first; choose one with series=.",) * (count > 1)
     if not 0 <= series < count:

@@ -1,4 +1,4 @@
-"""Translate between a layer's scale, units and axis labels and a model's calibration."""
+"""Convert between a layer's scale, translation, units and axis labels and a model's frame."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +11,8 @@ from ndevm.io.units import DURATIONS, LENGTHS, normalised
 
 # The properties that lay one layer exactly over another.
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+# The key, in a layer's metadata, of the frame that its file or model had.
+FRAME = "ndevm_frame"
 
 _WORDS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "plane": "Z", "slice": "Z"}
 _WORDS |= {"depth": "Z", "row": "Y", "col": "X", "column": "X", "position": "P"}
@@ -35,28 +37,38 @@ def outside_space(axis_labels: Sequence[str]) -> tuple[int, ...]:
 
 
 def frame_of(shape: Sequence[int], placement: Mapping[str, Any]) -> Frame:
-    """The frame of a layer's data, with all lengths in the unit of its last spatial axis."""
+    """The frame of a layer's data, with all lengths in the unit of its last spatial axis.
+
+    What a layer does not show, such as a scanner's orientation, comes from any "metadata".
+    """
     ndim = len(shape)
     letters = [letter(text) for text in placement.get("axis_labels") or [""] * ndim]
+    affine = np.asarray(placement.get("affine", np.eye(ndim + 1)))[:-1]
     linear = (
-        np.asarray(placement.get("affine", np.eye(ndim + 1)))[:-1, :-1]
+        affine[:, :-1]
         @ np.asarray(placement.get("rotate", np.eye(ndim)))
         * np.asarray(placement.get("scale", 1))
     )
-    steps = np.linalg.norm(linear, axis=0)
+    origin = affine @ [*np.broadcast_to(placement.get("translate", 0), ndim), 1]
+    numbers = np.array([np.linalg.norm(linear, axis=0), origin])
     units = placement.get("units") or ()
     lengths = [axis for axis, unit in enumerate(units) if _is(unit, "[length]")]
     durations = [unit for unit in units if _is(unit, "[time]")]
     for axis in lengths:
-        steps[axis] = (steps[axis] * units[axis]).m_as(units[lengths[-1]])
+        numbers[:, axis] *= (1.0 * units[axis]).m_as(units[lengths[-1]])
+    # Rounding removes what a rotation or a change of unit leaves in the last digits.
+    steps, place = ([float(f"{number:.14g}") for number in row] for row in numbers)
     named = [one for one in letters if one]
+    known = (placement.get("metadata") or {}).get(FRAME)
+    fits = isinstance(known, Frame) and known.shape == tuple(shape)
     return Frame.checked(
         shape,
         "".join(named) if len(set(named)) == ndim else None,
-        # Rounding removes what a rotation or a change of unit leaves in the last digits.
-        [float(f"{step:.14g}") for step in steps],
+        steps,
         normalised(str(units[lengths[-1]])) if lengths else None,
         normalised(str(durations[0])) if durations else None,
+        origin=place,
+        **({"padded": known.padded, "orientation": known.orientation} if fits else {}),
     )
 
 
@@ -72,7 +84,7 @@ def placement_for(frame: Frame) -> dict[str, Any]:
         for one in frame.axes or " " * frame.ndim
     ]
     labels = {"axis_labels": tuple(frame.axes)} if frame.axes else {}
-    return {"scale": frame.spacing, "units": tuple(units), **labels}
+    return {"scale": frame.spacing, "translate": frame.origin, "units": tuple(units), **labels}
 
 
 def _unit_name(unit: str | None, known: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from ndevm.core.errors import EVMError
-from ndevm.io.formats import READ_SUFFIXES
+from ndevm.io.formats import BMP, PNG, suffix_of
 from ndevm.io.paths import PathLike, as_path, is_zarr
 
 
@@ -17,6 +17,8 @@ def images_in(path: PathLike) -> list[Path]:
         return [path]
     if path.is_dir():
         found = [entry for entry in path.iterdir() if is_zarr(entry) or _is_image(entry)]
+        # Beside other images, a picture is a preview or an overview.
+        found = [one for one in found if suffix_of(one) not in PNG.suffixes + BMP.suffixes] or found
     else:
         # The part that exists is literal, even if it has brackets in its name.
         base = next((parent for parent in path.parents if parent.is_dir()), Path())
@@ -42,7 +44,8 @@ def name_of(path: Path) -> str:
 
 
 def _is_image(path: Path) -> bool:
-    return path.name.lower().endswith(READ_SUFFIXES) and not path.is_dir()
+    # An .ome file only describes the images beside it.
+    return suffix_of(path) not in ("", ".ome") and not path.is_dir()
 
 
 def _natural_order(path: Path) -> list[int | str]:

@@ -1,1 +1,1 @@
-"""Formats that hold one array in one file."""
+"""Formats beside TIFF and Zarr: a reader and a writer for each, over the parts that they share."""

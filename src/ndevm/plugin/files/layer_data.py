@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ndevm.components import Components
 from ndevm.evm import EVM
+from ndevm.plugin.calibration import FRAME
 from ndevm.plugin.script import Traced
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -55,4 +56,4 @@ class Origin:
 def model_data(model: Traced[Any]) -> tuple[Any, dict[str, Any]]:
     """The data and the metadata of a Labels layer that shows a mask or components."""
     data = dense_if_small(ModelArray(model.value))
-    return data, {ORIGIN: Origin(fingerprint(data), model=model)}
+    return data, {ORIGIN: Origin(fingerprint(data), model=model), FRAME: model.value._frame}

@@ -1,4 +1,4 @@
-"""Open TIFF, OME-Zarr and .evm files as calibrated layers."""
+"""Open any file in the table of formats as calibrated layers."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ndevm.core.errors import EVMError
-from ndevm.core.frame import Frame
 from ndevm.evm import EVM
 from ndevm.io.channels import TrueColourError
 from ndevm.io.files import open_any
+from ndevm.io.formats import stem, suffix_of
 from ndevm.io.image import Image, open_image
-from ndevm.io.paths import MODEL_SUFFIXES, PathLike, as_path, is_zarr
-from ndevm.plugin.calibration import placement_for
+from ndevm.io.paths import PathLike, as_path, is_zarr
+from ndevm.plugin.calibration import FRAME, placement_for
 from ndevm.plugin.content import Content, content_of, glimpse
 from ndevm.plugin.files.layer_data import (
     ORIGIN,
@@ -25,25 +25,21 @@ from ndevm.plugin.files.layer_data import (
 )
 from ndevm.plugin.script import Line, Traced, arguments
 
-_SUFFIXES = (*MODEL_SUFFIXES, ".lsm")
-
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
     """Take one file, store or folder of planes. A list to be stacked is left to napari."""
     if not isinstance(path, str):
         return None
-    names = [path]
-    if Path(path).is_dir():
-        if is_zarr(Path(path)):
-            return read_layers
-        names = [entry.name for entry in Path(path).iterdir() if entry.is_file()]
-    return read_layers if any(name.lower().endswith(_SUFFIXES) for name in names) else None
+    place = Path(path)
+    files = place.iterdir() if place.is_dir() else [place]
+    is_known = is_zarr(place) or any(suffix_of(file) and file.is_file() for file in files)
+    return read_layers if is_known else None
 
 
 def read_layers(path: PathLike, **options: Any) -> list[LayerData]:
     """The layers of a file. The options are those of `ndevm.read_labels`."""
     path = as_path(path).absolute()
-    name = path.stem.removesuffix(".ome")
+    name = stem(path)
     try:
         stored = open_any(path, **options)
     except TrueColourError:
@@ -58,8 +54,7 @@ def read_layers(path: PathLike, **options: Any) -> list[LayerData]:
     function = "read" if isinstance(stored, EVM) else "read_labels"
     call = (f"ndevm.{function}", *arguments(str(path), **options))
     data, metadata = model_data(Traced(stored, Line("stored", call, "import ndevm")))
-    frame = Frame(stored.shape, stored.axes, stored.spacing, stored.unit, stored.time_unit)
-    return [(data, {"name": name, "metadata": metadata, **placement_for(frame)}, "labels")]
+    return [(data, {"name": name, "metadata": metadata, **placement_for(stored._frame)}, "labels")]
 
 
 def _file_layer(
@@ -67,7 +62,8 @@ def _file_layer(
 ) -> tuple[Any, dict[str, Any]]:
     data = dense_if_small(image)
     origin = Origin(fingerprint(data), str(path), options)
-    return data, {"metadata": {ORIGIN: origin}, **placement_for(image.frame), **look}
+    metadata = {ORIGIN: origin, FRAME: image.frame}
+    return data, {"metadata": metadata, **placement_for(image.frame), **look}
 
 
 def _as_image(data: Any, keywords: dict[str, Any]) -> LayerData:

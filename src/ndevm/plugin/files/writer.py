@@ -6,7 +6,6 @@ from ndevm.components import Components
 from ndevm.core.errors import EVMError
 from ndevm.evm import EVM
 from ndevm.io.files import write
-from ndevm.io.frame_record import calibration
 from ndevm.plugin.calibration import frame_of
 from ndevm.plugin.content import Content, content_of, glimpse
 from ndevm.plugin.files.layer_data import ModelArray
@@ -33,7 +32,5 @@ def write_mask(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def _model(data: Any, attributes: dict[str, Any]) -> EVM | Components:
-    calibrated = calibration(frame_of(data.shape, attributes))
-    if isinstance(data, ModelArray):
-        return data.model.calibrated(**calibrated)
-    return Components.from_array(data, **calibrated)
+    model = data.model if isinstance(data, ModelArray) else Components.from_array(data)
+    return model._reframed(frame_of(data.shape, attributes))

@@ -1,0 +1,48 @@
+"""ndevm's own record of a frame, for what a volume format's header cannot express.
+
+Other programs copy such a record along. Its seal is a checksum of the header's own fields, so the
+record lapses once they change.
+"""
+
+import json
+import zlib
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ndevm.core.blocks import Region
+from ndevm.core.frame import Frame
+from ndevm.io.frame_record import to_record
+from ndevm.io.source import Source, extent
+from ndevm.io.volumes.raster import Order, stored_shape
+
+
+def record_of(frame: Frame, order: Order, fields: bytes) -> str:
+    record = {"frame": to_record(frame), "order": list(order), "seal": zlib.crc32(fields)}
+    return json.dumps({"ndevm": record})
+
+
+def as_recorded(source: Source, text: Any, fields: bytes) -> Source:
+    """The source in the recorded frame and its order of axes, if the record is still good."""
+    try:
+        record = json.loads(text)["ndevm"]
+        frame, order = Frame.checked(**record["frame"]), record["order"]
+        places = [order.index(axis) for axis in range(frame.ndim)]
+        is_good = (
+            record["seal"] == zlib.crc32(fields)
+            and len(order) - order.count(None) == frame.ndim
+            and stored_shape(frame, order) == source.frame.shape
+        )
+    except (TypeError, ValueError, LookupError, AttributeError, RecursionError):
+        is_good = False
+    if not is_good:
+        return source
+    added = [place for place, axis in enumerate(order) if axis is None]
+
+    def read(region: Region) -> NDArray[Any]:
+        block = source.read(tuple(slice(0, 1) if axis is None else region[axis] for axis in order))
+        return block.transpose(added + places).reshape(extent(region))
+
+    chunks = tuple(source.chunks[place] for place in places)
+    return replace(source, frame=frame, chunks=chunks, read=read, steps={})
