@@ -42,6 +42,7 @@ from ndevm.cli import advice
         ("--split-depth -1", "--split-depth"),
         ("--split-depth inf", "--split-depth"),
         ("--split --periodic X", "--periodic"),
+        ("--split 2", "--split-depth 2"),
         ("--separate Z Y", "--separate TC"),
         ("--axes Z Y X", "--axes TZYX"),
         ("--properties volume girth", "'girth'"),
@@ -137,3 +138,8 @@ def test_a_lack_of_memory_is_called_that(refused, mask, monkeypatch):
 
     monkeypatch.setattr(ndevm.EVM, "_from_image", exhausted)
     assert "Out of memory: this process may use" in refused("label mask.tif --out-dir out")
+
+
+def test_a_forgotten_table_name_costs_no_image(refused, save):
+    save("a.tif"), save("b.tif")
+    assert "named as an image" in refused("label --force --table a.tif b.tif")

@@ -46,6 +46,8 @@ class CheckedCommand(TyperCommand):
             option, equals, value = (word := rest.pop(0)).partition("=")
             if option == "--intensity" and not equals and (not rest or rest[0].startswith("-")):
                 mended.append(f"{option}={OWN_IMAGE}")
+            elif word == "--split" and (depth := _strays(_NUMBERS, rest[:1])):
+                _refuse(f"--split takes no value. For a depth, give --split-depth {depth[0]}.")
             elif option.startswith("--") and option in valued and (equals or rest):
                 value = value if equals else rest.pop(0)
                 mended += [option, _whole_value(option, value, rest)]

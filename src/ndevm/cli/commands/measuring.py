@@ -9,6 +9,7 @@ from typer import Argument, Option
 from ndevm.cli import terminal, values
 from ndevm.cli.columns import Columns
 from ndevm.cli.options import Force, Opening, Saving, Separate
+from ndevm.cli.slips import OWN_IMAGE
 from ndevm.core.errors import EVMError
 
 
@@ -32,6 +33,8 @@ def measure(
         if not columns.properties:
             raise EVMError(f"measure takes one label image, got also {more[0]}.")
         columns = replace(columns, properties=[*columns.properties, *more])
+    if OWN_IMAGE in (columns.intensity or []) and columns.intensity_channel is None:
+        raise EVMError("--intensity needs the grey image, as in --intensity grey.tif.")
     apart = values.axes(separate)
     steps = [opening.labels_step(), *columns.steps(separate=apart, connectivity=connectivity)]
     batch = batch_of(steps, [labels], Saving(force=force), further=columns.files)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from ndevm.core.errors import EVMError, warn
-from ndevm.io.formats import output_format, written_files
+from ndevm.io.formats import output_format, suffix_of, written_files
 from ndevm.io.image import files_of
 from ndevm.io.output.atomic import ZARR_RECORDS, check_target, check_writable, pinned, resolved
 from ndevm.io.paths import PathLike, as_path, is_zarr, mesh_format
@@ -76,6 +76,9 @@ class Outputs:
         if path.name == "-" or path.suffix.lower() in _NO_TABLES:
             raise EVMError(f"A table is written as a CSV file, so name it NAME.csv, not {path}.")
         self.claim(path)
+        # In "--table *.tif", the shell makes the first image the table.
+        if suffix_of(path) and self._targets[path].exists():
+            raise EVMError(f"{path} is named as an image, which a table will not replace.")
 
     def claim(self, path: PathLike, is_directory: bool = False) -> None:
         path = as_path(path)
