@@ -11,9 +11,9 @@ from ndevm import EVM, EVMError
 from ndevm.core.limits import MAX_AXIS_LENGTH
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.transform import squared_distances, take_roots
-from ndevm.ops.pores import thickness
+from ndevm.ops.pores import thickness, tiles
 from ndevm.ops.pores.balls import Balls
-from ndevm.ops.pores.paint import SIDE, WIDTH, paint
+from ndevm.ops.pores.paint import HEIGHT, WIDTH, paint
 from ndevm.ops.pores.rows import Rows, padded
 
 
@@ -52,10 +52,11 @@ def test_thickness_is_the_definition(ndim, with_inlet):
 
 @pytest.mark.filterwarnings("ignore:The mask does not touch")
 @pytest.mark.parametrize("seed", range(4 * dense.ROUNDS))
-@pytest.mark.parametrize(("shape", "sigma"), [((3 * SIDE, WIDTH + 50), 9), ((20, 21, 40), 4)])
+@pytest.mark.parametrize(("shape", "sigma"), [((HEIGHT + 9, WIDTH + 50), 9), ((35, 18, 35), 4)])
 def test_large_balls_across_tiles_and_batches(seed, shape, sigma, monkeypatch):
     monkeypatch.setattr(thickness, "BATCH_VOXELS", 3000)
     monkeypatch.setattr(thickness, "PART_VOXELS", 500)
+    monkeypatch.setattr(tiles, "MOST_MEMBERS", 200)
     rng = np.random.default_rng(seed)
     mask, spacing = blobs(rng, shape, sigma, 0.7), random_spacing(rng, len(shape))
     assert_thickness(mask, spacing, inlet=seed // 2 % len(shape) if seed % 2 else None)

@@ -124,6 +124,7 @@ def _choice(compare: Callable[..., Any]) -> Callable[..., Any]:
 add = _lanewise(ir.IRBuilder.fadd, ir.IRBuilder.add)
 subtract = _lanewise(ir.IRBuilder.fsub, ir.IRBuilder.sub)
 multiply = _lanewise(ir.IRBuilder.fmul, ir.IRBuilder.mul)
+both = _lanewise(ir.IRBuilder.and_, ir.IRBuilder.and_)
 # Integers compare as unsigned.
 minimum = _lanewise(_choice(_floats("<")), _choice(_unsigned("<")))
 maximum = _lanewise(_choice(_floats(">")), _choice(_unsigned(">")))

@@ -18,8 +18,7 @@ from ndevm.ops.pores.rows import Rows, padded
 # The corners of a ball: its centre, and the first and the last voxel of its box.
 CENTRE, LOW, HIGH = range(3)
 
-_WHOLE_SINGLES = 2.0**24
-# More than the share by which the passes of the distance transform can round a square.
+# More than the share by which the distance transform and the painting round a square.
 _ROUNDING = 2.0**-21
 
 
@@ -49,10 +48,11 @@ def needed_balls(
     """Those with a centre in these rows that may be needed beyond it, within the (2, n) bounds."""
     axes = np.flatnonzero(weights)
     beside, own = rows.beside(squares, axes.tolist(), start, stop), squares[rows.items(start, stop)]
-    exact_below = _WHOLE_SINGLES * bool((weights % 1 == 0).all())
+    # With whole weights all squares are whole.
+    margin = 0.5 * bool((weights % 1 == 0).all())
     nearest = np.zeros(len(own))
     for axis, (before, after) in zip(axes, beside):
-        _add_gaps(own, before, after, weights[axis], exact_below, nearest)
+        _add_gaps(own, before, after, weights[axis], margin, nearest)
     # Thinnest voxels have a ball of their own size, and infinite balls fill their frames.
     chosen = np.flatnonzero((nearest < own) & (own > weights[axes].min()) & (own < np.inf))
     found = Balls(
@@ -61,31 +61,31 @@ def needed_balls(
         np.empty(len(chosen)),
     )
     place = np.array(rows.shape), bounds, rows.keys, rows.first, rows.ends, rows.starts, start
-    count = _box_balls(*place, chosen, own, beside, nearest, axes, weights, exact_below, *found)
+    count = _box_balls(*place, chosen, own, beside, nearest, axes, weights, margin, *found)
     return Balls._make(column[:count] for column in found)
 
 
 @inlined
-def _limit(square: float, exact_below: float) -> float:
+def _limit(square: float, margin: float) -> float:
     """Just under the square, so that voxels on the sphere stay outside however it was rounded."""
-    return square - 0.5 if square < exact_below else square * (1 - _ROUNDING)
+    return square - max(margin, square * _ROUNDING)
 
 
 @inlined
-def _gap(own: float, other: float, weight: float, exact_below: float) -> float:
+def _gap(own: float, other: float, weight: float, margin: float) -> float:
     """How many steps away from a neighbour with a ball no smaller ours starts to be needed."""
-    ahead = _limit(other, exact_below) - _limit(own, exact_below)
+    ahead = _limit(other, margin) - _limit(own, margin)
     return np.floor(ahead / (2 * weight) + 0.5)
 
 
 @kernel
 def _add_gaps(
-    own: Singles, before: Singles, after: Singles, weight: float, exact_below: float, sums: Floats
+    own: Singles, before: Singles, after: Singles, weight: float, margin: float, sums: Floats
 ) -> None:
     """Add this axis's share of the squared offset from each centre to its box."""
     for item in range(len(own)):
         larger = max(before[item], after[item])
-        gap = _gap(np.float64(own[item]), np.float64(larger), weight, exact_below)
+        gap = _gap(np.float64(own[item]), np.float64(larger), weight, margin)
         sums[item] += weight * gap * gap if gap > 0 else 0.0
 
 
@@ -104,7 +104,7 @@ def _box_balls(
     nearest: Floats,
     axes: Ints,
     weights: Floats,
-    exact_below: float,
+    margin: float,
     corners: Ends,
     squares: Singles,
     limits: Floats,
@@ -123,7 +123,7 @@ def _box_balls(
                 key, centre[axis] = divmod(key, shape[axis])
         centre[last] = ends[at(2 * run)] + base + item - starts[at(run)]
         square = np.float64(own[at(item)])
-        limit = _limit(square, exact_below)
+        limit = _limit(square, margin)
         spare = limit - nearest[at(item)]
         if spare <= 0:
             continue
@@ -135,8 +135,8 @@ def _box_balls(
             axis = at(axes[index])
             weight, here = weights[axis], centre[axis]
             before, after = beside[index, 0, at(item)], beside[index, 1, at(item)]
-            low = _gap(square, np.float64(before), weight, exact_below)
-            high = -_gap(square, np.float64(after), weight, exact_below)
+            low = _gap(square, np.float64(before), weight, margin)
+            high = -_gap(square, np.float64(after), weight, margin)
             gap = max(low, -high, 0.0)
             reach = np.floor(np.sqrt(spare / weight + gap * gap))
             low = max(low if before >= square else -reach, bounds[0, axis] - here)

@@ -1,13 +1,20 @@
-"""Raise each voxel to the largest ball that covers it, in a small dense tile at a time.
+"""Raise each voxel to the largest ball that covers it.
 
-A tile spans the last axis and two others. A ball costs the same for each of its rows, however long:
-a vector of voxels at both ends, and between them one vector of cells, each of LANES voxels.
+A tile spans the last axis and two others, and has a bit for each voxel that still waits. Balls come
+from the largest down and clear those bits, so a voxel is written once. A patch is one vector: a word
+of bits from each of LANES rows. A pile is the patches that lie behind each other through the tile,
+and a ball visits only those in which something waits.
 """
 
-import numpy as np
+from typing import Any
 
-from ndevm.core.jit import Ends, Flags, Floats, Ints, at, inlined, kernel
-from ndevm.core.ordering import order_by
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from ndevm.core.intrinsics import count_ones, intrinsic, lowest_one
+from ndevm.core.jit import Ends, Floats, Ints, at, inlined, kernel, wide
 from ndevm.core.select import first_above
 from ndevm.core.threads import run_ranges
 from ndevm.ops.distance import lanes
@@ -16,12 +23,12 @@ from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.values import Singles
 from ndevm.ops.pores.balls import CENTRE, HIGH, LOW, Balls
 from ndevm.ops.pores.rows import Rows, padded, strides
+from ndevm.ops.pores.tiles import rounds_of_tiles
 
-SIDE_BITS, WIDTH_BITS = 4, 8
-SIDE, WIDTH = 1 << SIDE_BITS, 1 << WIDTH_BITS
-# A row of a tile holds its voxels, room for a vector that starts at the last, and its cells.
-CELLS = WIDTH + LANES
-STRIDE = CELLS + LANES
+WORD = 32
+TILE_BITS = 5, 6, 7
+DEPTH, HEIGHT, WIDTH = (1 << bits for bits in TILE_BITS)
+PILES = HEIGHT // LANES * WIDTH // WORD
 
 
 def paint(balls: Balls, rows: Rows, metric: Metric, out: Singles) -> None:
@@ -30,105 +37,150 @@ def paint(balls: Balls, rows: Rows, metric: Metric, out: Singles) -> None:
         return
     weights = np.array(padded(metric.weights, 0), float)
     leading = sorted(range(len(weights) - 1), key=lambda axis: weights[axis] > 0)
-    across = np.sort(leading[-2:])
+    spanned = np.array([*leading[-2:], len(weights) - 1])
     bits = np.zeros(len(weights), np.int64)
-    bits[across], bits[-1] = SIDE_BITS, WIDTH_BITS
-    grid = (np.array(rows.shape) - 1 >> bits) + 1
-    listing = balls.corners, bits, strides(grid.tolist())
-    nothing = np.empty(0, np.int64)
-    tiles, members = np.empty((2, _list_tiles(*listing, nothing, nothing)), np.int64)
-    _list_tiles(*listing, tiles, members)
-    order = order_by([tiles])
-    tiles, members = tiles[order], members[order]
-    bounds = np.append(np.flatnonzero(np.diff(tiles, prepend=-1)), len(tiles))
-    origins = np.column_stack(np.unravel_index(tiles[bounds[:-1]], grid)) << bits
-    row_keys = origins[:, :-1] @ (row_strides := strides(rows.shape[:-1]))
-
-    def paint_tiles(start: int, stop: int) -> None:
-        tile, used = np.zeros(SIDE * SIDE * STRIDE, np.float32), np.zeros(SIDE * SIDE, np.bool_)
-        args = *balls, members, bounds, origins, across, weights, tile, used
-        place = row_keys, row_strides, rows.keys, rows.first, rows.ends, rows.starts
-        _paint_tiles(*args, *place, out, start, stop)
-
-    run_ranges(paint_tiles, len(origins), 100 * len(members))
+    bits[spanned] = TILE_BITS
+    layout = np.array(rows.shape), strides(rows.shape[:-1]), *rows[1:]
+    for tiles in rounds_of_tiles(balls, rows.shape, bits):
+        args = *balls, *tiles, spanned, weights, *layout, out
+        run_ranges(_paint_tiles, len(tiles.origins), 200 * len(tiles.members), *args)
 
 
-@kernel
-def _list_tiles(corners: Ends, bits: Ints, grid_strides: Ints, tiles: Ints, members: Ints) -> int:
-    """List each tile that a ball's box meets, with the ball. Without room, only count them."""
-    count = 0
-    for ball in range(len(corners)):
-        tile, size = 0, 1
-        for axis in range(len(bits)):
-            low = corners[ball, LOW, axis] >> bits[axis]
-            tile += low * grid_strides[axis]
-            size *= (corners[ball, HIGH, axis] >> bits[axis]) - low + 1
-        if len(tiles):
-            tiles[at(count)], members[at(count)], done = tile, ball, 1
-            for axis in range(len(bits) if size > 1 else 0):
-                low = corners[ball, LOW, axis] >> bits[axis]
-                more = done * ((corners[ball, HIGH, axis] >> bits[axis]) - low)
-                for source in range(count, count + more):
-                    tiles[at(source + done)] = tiles[at(source)] + grid_strides[axis]
-                    members[at(source + done)] = ball
-                done += more
-        count += size
-    return count
+@intrinsic
+def _spans(_: Any, squares: Any, centre: Any, words: Any) -> Any:
+    """In each lane, those bits of the word whose squared offset from `centre` is under the square."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        singles, integers = args[0].type, args[2].type
+
+        def call(name: str, *vectors: Any) -> Any:
+            kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
+
+        def bits_from(bit: Any) -> Any:
+            bit = call(f"llvm.smax.v{LANES}i32", bit, integers(None))
+            within = builder.icmp_unsigned("<", bit, integers([WORD] * LANES))
+            return builder.select(within, builder.shl(integers([-1] * LANES), bit), integers(None))
+
+        roots, far = call(f"llvm.sqrt.v{LANES}f32", args[0]), singles([2.0**30] * LANES)
+        roots = builder.select(builder.fcmp_ordered("<", roots, far), roots, far)
+        reach, middle = builder.fptosi(roots, integers), builder.trunc(args[1], integers.element)
+        middle = builder.insert_element(integers(None), middle, integers.element(0))
+        middle = builder.shuffle_vector(middle, middle, integers(None))
+        after = builder.add(builder.add(middle, reach), integers([1] * LANES))
+        span = builder.xor(bits_from(builder.sub(middle, reach)), bits_from(after))
+        inside = builder.fcmp_ordered(">", args[0], singles(None))
+        return builder.select(inside, builder.and_(span, args[2]), integers(None))
+
+    return words(squares, types.int64, words), build
 
 
 @inlined
-def _raise(tile: Singles, place: int, skipped: int, count: int, square: float, ends: Ends) -> None:
-    """Raise `count` lanes of the vector at this place, after the first `skipped`."""
-    old = lanes.load(tile, place)
-    inside = lanes.less(lanes.subtract(lanes.counting(ends), skipped), count)
-    lanes.store(tile, place, lanes.where(inside, lanes.maximum(old, square), old))
+def _bits(low: int, high: int) -> int:
+    """The bits of a word from `low` to `high`, both included and in range."""
+    return (2 << high) - (1 << low)
+
+
+@inlined
+def _square_to(weight: float, centre: int, low: int, high: int) -> float:
+    gap = max(low - centre, centre - high, 0)
+    return weight * (gap * gap)
+
+
+@inlined
+def _load_row(
+    ends: Ends,
+    starts: Ints,
+    out: Singles,
+    run: int,
+    stop: int,
+    left: int,
+    largest: float,
+    z: int,
+    y: int,
+    piles: Ints,
+    waiting: Ends,
+    filled: Ends,
+    bases: Ints,
+) -> None:
+    """Enter a row's runs in the tile. A word's base is the item of its first filled voxel."""
+    run = first_above(ends, run, stop, 2, left)
+    while run < stop and ends[at(2 * run)] < left + WIDTH:
+        x, end = max(ends[at(2 * run)] - left, 0), min(ends[at(2 * run + 1)] - left, WIDTH)
+        item = starts[at(run)] + left + x - ends[at(2 * run)]
+        while x < end:
+            bit = x % WORD
+            count, pile = min(end - x, WORD - bit, LANES), y // LANES * WIDTH // WORD + x // WORD
+            word, bits = at((pile * DEPTH + z) * LANES + y % LANES), _bits(bit, bit + count - 1)
+            bases[word] = bases[word] if filled[word] else item
+            filled[word] |= bits
+            if item + LANES <= len(out):
+                bits &= wide(lanes.bits(lanes.less(lanes.load(out, item), largest))) << bit
+            waiting[word] |= bits
+            piles[at(pile)] |= wide(bits != 0) << z
+            x, item = x + count, item + count
+        run += 1
 
 
 @inlined
 def _paint_ball(
-    corners: Ends,
-    ball: int,
+    box: Ints,
+    scales: Floats,
     square: float,
     limit: float,
-    origins: Ints,
-    index: int,
-    across: Ints,
-    weights: Floats,
-    tile: Singles,
-    used: Flags,
+    piles: Ints,
+    waiting: Ends,
+    filled: Ends,
+    bases: Ints,
+    hits: Ends,
+    out: Singles,
 ) -> None:
-    deep, tall, last = at(across[0]), at(across[1]), at(len(weights) - 1)
-    for axis in range(len(weights) - 1):
-        if axis != across[0] and axis != across[1]:
-            limit -= weights[axis] * (origins[index, axis] - corners[ball, CENTRE, axis]) ** 2
-    front, top, left = origins[index, deep], origins[index, tall], origins[index, last]
-    centre_z, centre_y = corners[ball, CENTRE, deep] - front, corners[ball, CENTRE, tall] - top
-    centre_x = corners[ball, CENTRE, last] - left
-    low_y = max(corners[ball, LOW, tall] - top, 0)
-    high_y = min(corners[ball, HIGH, tall] - top, SIDE - 1)
-    low_x = max(corners[ball, LOW, last] - left, 0)
-    high_x = min(corners[ball, HIGH, last] - left, WIDTH - 1)
-    # What the nearest column of the box takes from the limit.
-    least = weights[last] * max(low_x - centre_x, centre_x - high_x, 0) ** 2
-    per_x = 1 / weights[last] if weights[last] else 0.0
-    per_y = 1 / weights[tall] if weights[tall] else 0.0
-    low_z = max(corners[ball, LOW, deep] - front, 0)
-    for z in range(low_z, min(corners[ball, HIGH, deep] - front + 1, SIDE)):
-        disc = limit - weights[deep] * (z - centre_z) ** 2
-        if disc <= least:
-            continue
-        half = int(np.sqrt((disc - least) * per_y))
-        for y in range(max(low_y, centre_y - half), min(high_y, centre_y + half) + 1):
-            chord = max(disc - weights[tall] * (y - centre_y) ** 2, 0.0)
-            reach = int(np.sqrt(chord * per_x))
-            low, high = max(low_x, centre_x - reach), min(high_x, centre_x + reach) + 1
-            row = z * SIDE + y
-            used[at(row)], place = True, row * STRIDE
-            _raise(tile, place + low, 0, max(high - low, 0), square, corners)
-            if high - low > LANES:
-                _raise(tile, place + high - LANES, 0, LANES, square, corners)
-                cell = (low + LANES - 1) // LANES
-                _raise(tile, place + CELLS, cell, high // LANES - cell, square, corners)
+    """`box` has the ball's corners in the tile. `scales` and `limit` are in steps along X."""
+    centre_z, centre_y, centre_x = box[CENTRE, 0], box[CENTRE, 1], box[CENTRE, 2]
+    planes, ramp = _bits(box[LOW, 0], box[HIGH, 0]), lanes.counting(waiting)
+    for top in range(box[LOW, 1] // LANES * LANES, box[HIGH, 1] + 1, LANES):
+        low_y, high_y = max(box[LOW, 1], top), min(box[HIGH, 1], top + LANES - 1)
+        in_box = lanes.less(lanes.add(ramp, top - low_y), high_y - low_y + 1)
+        offsets = lanes.add(lanes.counting(out), top - centre_y)
+        offsets = lanes.multiply(offsets, offsets)
+        for left in range(box[LOW, 2] // WORD * WORD, box[HIGH, 2] + 1, WORD):
+            pile = top // LANES * WIDTH // WORD + left // WORD
+            low_x, high_x = max(box[LOW, 2], left), min(box[HIGH, 2], left + WORD - 1)
+            nearest = _square_to(scales[1], centre_y, low_y, high_y)
+            nearest += _square_to(1.0, centre_x, low_x, high_x)
+            if not piles[at(pile)] & planes or nearest >= limit:
+                continue
+            reach = int(min(np.sqrt((limit - nearest) / scales[0]), 2.0**30))
+            low_z, high_z = max(centre_z - reach, 0), min(centre_z + reach, DEPTH - 1)
+            visits = piles[at(pile)] & planes & _bits(low_z, high_z) if low_z <= high_z else 0
+            columns = lanes.add(lanes.multiply(ramp, 0), _bits(low_x - left, high_x - left))
+            columns = lanes.where(in_box, columns, 0)
+            while visits:
+                z = lowest_one(at(visits))
+                visits &= visits - 1
+                patch = (pile * DEPTH + z) * LANES
+                disc = limit - _square_to(scales[0], centre_z, z, z)
+                chords = lanes.add(lanes.multiply(offsets, 0), disc)
+                chords = lanes.add_product(chords, offsets, -scales[1])
+                before = lanes.load(waiting, patch)
+                new = lanes.both(_spans(chords, centre_x - left, columns), before)
+                rows = lanes.bits(lanes.unequal(new, 0))
+                if not rows:
+                    continue
+                after = lanes.subtract(before, new)
+                lanes.store(waiting, patch, after)
+                lanes.store(hits, 0, new)
+                piles[at(pile)] ^= wide(not lanes.bits(lanes.unequal(after, 0))) << z
+                while rows:
+                    lane = lowest_one(rows)
+                    rows &= rows - at(1)
+                    bits, word = at(np.uint32(hits[at(lane)])), at(patch + lane)
+                    base, voxels = bases[word], at(filled[word])
+                    while bits:
+                        below = bits - at(1)
+                        item = at(base + count_ones(voxels & below & ~bits))
+                        out[item] = max(out[item], square)
+                        bits &= below
 
 
 @kernel
@@ -136,14 +188,12 @@ def _paint_tiles(
     corners: Ends,
     squares: Singles,
     limits: Floats,
-    members: Ints,
-    bounds: Ints,
     origins: Ints,
-    across: Ints,
+    bounds: Ints,
+    members: Ints,
+    spanned: Ints,
     weights: Floats,
-    tile: Singles,
-    used: Flags,
-    row_keys: Ints,
+    shape: Ints,
     row_strides: Ints,
     keys: Ints,
     first: Ints,
@@ -153,33 +203,62 @@ def _paint_tiles(
     start: int,
     stop: int,
 ) -> None:
-    """Paint each tile's balls, move its used rows to the runs, and leave it all 0 again."""
-    for index in range(start, stop):
-        for member in range(bounds[index], bounds[index + 1]):
+    words = PILES * DEPTH * LANES
+    waiting, filled = np.empty(words, np.int32), np.empty(words, np.int32)
+    bases, piles = np.empty(words, np.int64), np.empty(PILES, np.int64)
+    box, hits, scales = np.empty((3, 3), np.int64), np.empty(LANES, np.int32), np.empty(2)
+    deep, tall, last = spanned[0], spanned[1], spanned[2]
+    # Along an axis without a weight a box is one voxel long, so any weight will do.
+    unit = weights[last] or 1.0
+    scales[0], scales[1] = (weights[deep] or 1.0) / unit, weights[tall] / unit
+    for tile in range(start, stop):
+        front, top, left = origins[tile, deep], origins[tile, tall], origins[tile, last]
+        low, high, corner_key = front + DEPTH, front, 0
+        for member in range(bounds[tile], bounds[tile + 1]):
+            low = min(low, corners[at(members[at(member)]), LOW, at(deep)])
+            high = max(high, corners[at(members[at(member)]), HIGH, at(deep)])
+        for axis in range(last):
+            corner_key += origins[tile, axis] * row_strides[axis]
+        largest, planes = squares[members[bounds[tile]]], min(high - front + 1, DEPTH)
+        for pile in range(PILES):
+            piles[pile] = 0
+        for z in range(max(low - front, 0), planes):
+            for pile in range(PILES):
+                lanes.store(waiting, (pile * DEPTH + z) * LANES, 0)
+                lanes.store(filled, (pile * DEPTH + z) * LANES, 0)
+            row = 0
+            for y in range(min(HEIGHT, shape[tall] - top)):
+                key = corner_key + z * row_strides[deep] + y * row_strides[tall]
+                if row < len(keys) and keys[row] < key:
+                    row = first_above(keys, row, len(keys), 1, key - 1)
+                if row < len(keys) and keys[row] == key:
+                    run, end, row = first[row], first[row + 1], row + 1
+                    _load_row(
+                        ends,
+                        starts,
+                        out,
+                        run,
+                        end,
+                        left,
+                        largest,
+                        z,
+                        y,
+                        piles,
+                        waiting,
+                        filled,
+                        bases,
+                    )
+        for member in range(bounds[tile], bounds[tile + 1]):
             ball = at(members[at(member)])
-            square, limit = squares[ball], limits[ball]
-            _paint_ball(corners, ball, square, limit, origins, index, across, weights, tile, used)
-        left, row = origins[index, len(weights) - 1], 0
-        for line in range(SIDE * SIDE):
-            if not used[line]:
-                continue
-            place = line * STRIDE
-            for cell in range(WIDTH // LANES):
-                whole = tile[at(place + CELLS + cell)]
-                if whole:
-                    _raise(tile, place + cell * LANES, 0, LANES, whole, ends)
-            key = row_keys[index] + line // SIDE * row_strides[across[0]]
-            key += line % SIDE * row_strides[across[1]]
-            row = min(row + 1, len(keys) - 1)
-            if keys[row] != key:
-                row = first_above(keys, 0, len(keys) - 1, 1, key - 1)
-            run = first_above(ends, first[row], first[row + 1], 2, left)
-            while keys[row] == key and run < first[row + 1] and ends[at(2 * run)] < left + WIDTH:
-                low, high = ends[at(2 * run)], min(ends[at(2 * run + 1)], left + WIDTH)
-                item = starts[at(run)] - low
-                for x in range(max(low, left), high):
-                    out[at(item + x)] = max(out[at(item + x)], tile[at(place - left + x)])
-                run += 1
-            for x in range(0, STRIDE, LANES):
-                lanes.store(tile, place + x, 0)
-            used[line] = False
+            limit = limits[ball]
+            for axis in range(last if last > 2 else 0):
+                if axis != deep and axis != tall:
+                    here = origins[tile, axis]
+                    limit -= _square_to(weights[axis], corners[ball, CENTRE, axis], here, here)
+            for side, length in enumerate((DEPTH, HEIGHT, WIDTH)):
+                axis = at(spanned[side])
+                box[CENTRE, side] = corners[ball, CENTRE, axis] - origins[tile, axis]
+                box[LOW, side] = max(corners[ball, LOW, axis] - origins[tile, axis], 0)
+                box[HIGH, side] = min(corners[ball, HIGH, axis] - origins[tile, axis], length - 1)
+            square, limit = squares[ball], limit / unit
+            _paint_ball(box, scales, square, limit, piles, waiting, filled, bases, hits, out)

@@ -15,8 +15,8 @@ from ndevm.ops.pores.rows import Rows, padded
 
 # Balls are found for a part's voxels at once, and those of a batch are held until they are painted.
 PART_VOXELS = 1 << 15
-BATCH_VOXELS = 1 << 21
-MOST_BATCHES = 64
+BATCH_VOXELS = 1 << 23
+MOST_BATCHES = 32
 
 
 def diameters(squares: Values, shape: Sequence[int], metric: Metric) -> Values:
