@@ -88,6 +88,8 @@ def test_previews_beside_the_slices_are_left_out(scan):
     folder, suffix = scan
     for name in (f"bone_rec_spr.{suffix}", "bone_rec_pp1.bmp", "preview.tif"):
         Pillow.fromarray(noise((6, 7, 3))).save(folder / name)
+    for z in range(len(STACK)):
+        np.save(folder / f"{z}_seg.npy", {})
     assert assert_reads(folder, STACK).axes == "ZYX"
     Pillow.fromarray(noise((6, 7, 3))).save(folder / f"a_scout.{suffix}")
     with pytest.warns(UserWarning, match="a_scout.* left out"):

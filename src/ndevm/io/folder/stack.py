@@ -18,6 +18,7 @@ from ndevm.io.folder.listing import listing
 from ndevm.io.folder.names import Name, names_of
 from ndevm.io.folder.numbering import check_numbering, label_of_run, several_runs, strays
 from ndevm.io.folder.scanner_log import logged_steps
+from ndevm.io.formats import TIFF
 from ndevm.io.source import Source, extent
 from ndevm.io.units import LENGTHS, Calibration, converted
 
@@ -25,7 +26,8 @@ from ndevm.io.units import LENGTHS, Calibration, converted
 def open_folder(path: Path, open_file: Callable[[Path], Source]) -> Source:
     files, doubts = listing(path)
     first = open_file(files[0])
-    if len(first.files) > 1 or (len(files) == 1 and first.frame.ndim > 2 + bool(first.colour)):
+    is_set = len(first.files) > 1 and files[0].suffix.lower() in TIFF.suffixes
+    if is_set or (len(files) == 1 and first.frame.ndim > 2 + bool(first.colour)):
         if strangers := [file for file in files if file.resolve() not in first.files]:
             raise EVMError(
                 f"{path} holds an OME-TIFF set and also {strangers[0].name}, which is no part "

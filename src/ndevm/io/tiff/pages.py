@@ -141,7 +141,7 @@ class Page:
 def located(frames: Sequence[Any], planes: int = 1) -> list[Page]:
     """Where tifffile's pages or frames keep their pixels, checked against the size of the file."""
     layouts: dict[int, Layout] = {}
-    pages = []
+    pages: list[Page] = []
     for frame in frames:
         if is_new := id(frame.keyframe) not in layouts:
             layouts[id(frame.keyframe)] = Layout(frame.keyframe)

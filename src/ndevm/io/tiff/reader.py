@@ -40,9 +40,8 @@ def open_tiff(path: Path, series: int | None) -> Source:
         entry = path if ome is None else members[0] if ome.is_companion else ome.path
         # What tifffile noted in one member about its shape must not hide the others.
         is_shaped = False if len(members) > 1 else None
-        with tifffile.TiffFile(
-            entry, omexml=ome and ome.text_for(entry), is_shaped=is_shaped
-        ) as tiff:
+        text = ome.text_for(entry) if ome else None
+        with tifffile.TiffFile(entry, omexml=text, is_shaped=is_shaped) as tiff:
             found = find_series(tiff, path, ome)
             index, warnings = choose_series(path, [f"shape {one.shape}" for one in found], series)
             source = _source(tiff, found[index], path)

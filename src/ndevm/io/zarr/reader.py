@@ -100,4 +100,4 @@ def _as_recorded(source: Source, record: Any) -> Source | None:
         return None  # A user has corrected the axes, the scale or the translation since.
     shape = source.frame.take(np.argsort(record["order"]).tolist()).shape
     frame = frame_record.from_record(record["frame"], shape)
-    return frame and replace(in_own_order(source, frame, record["order"]), steps={})
+    return replace(in_own_order(source, frame, record["order"]), steps={}) if frame else None

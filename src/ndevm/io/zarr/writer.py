@@ -160,7 +160,7 @@ def _axis(frame: Frame, axis: int, letter: str) -> dict[str, str]:
     return entry
 
 
-def _dataset(level: int, stored: Frame, cell: Sequence[int]) -> dict[str, Any]:
+def _dataset(level: int, stored: Frame, cell: Sequence[float]) -> dict[str, Any]:
     """A voxel of this level covers `cell` voxels of the full one, and lies at their centre."""
     scale = [step * size for step, size in zip(stored.spacing, cell)]
     shift = [
