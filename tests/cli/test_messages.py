@@ -143,3 +143,12 @@ def test_a_lack_of_memory_is_called_that(refused, mask, monkeypatch):
 def test_a_forgotten_table_name_costs_no_image(refused, save):
     save("a.tif"), save("b.tif")
     assert "named as an image" in refused("label --force --table a.tif b.tif")
+
+
+def test_advice_names_commands_and_no_python(refused, save):
+    np.save("halves.npy", np.full((3, 3), 0.5))
+    assert refused("measure halves.npy --table t.csv").endswith("use ndevm label.")
+    ndevm.write("huge.evm", ndevm.EVM.from_boxes([[[0] * 3, [9] * 3]], (10**6,) * 3))
+    assert "ndevm." not in refused("convert huge.evm huge.tif")
+    save("a1.tif"), save("a2.tif"), save("a3.tif", (5, 6, 7))
+    assert refused("label 'a*.tif'").endswith("add --each.")

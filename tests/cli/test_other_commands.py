@@ -158,3 +158,13 @@ def test_convert_keeps_the_id_of_a_lone_label(run, tmp_path):
 
 def test_a_value_that_matches_nothing(run, mask):
     assert "no foreground with --value 1" in run("info mask.tif --value 1").stderr
+
+
+@pytest.mark.parametrize("suffix", [".nii.gz", ".nrrd", ".nhdr", ".mrc", ".h5", ".npy"])
+def test_volume_formats_in_and_out(run, mask, suffix):
+    run(f"convert mask.tif head{suffix}")
+    run(f"label head{suffix} --out-dir out --out-format {suffix}")
+    np.testing.assert_array_equal(
+        ndevm.read_labels(f"out/head_labels{suffix}"), measure.label(mask)
+    )
+    assert "exists" in run(f"convert mask.tif head{suffix}", status=2).stderr

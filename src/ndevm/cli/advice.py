@@ -15,8 +15,13 @@ _KEYWORD = re.compile(
     r"|(?:^|(?<=: )|(?<=so ))(?P<subject>[a-z_]+)(?= (?:must|needs|names|takes) )"
 )
 _CALLS = {
-    "with ndevm.dask.label": "with --memory or --scheduler",
+    r"with ndevm\.dask\.label": "with --memory or --scheduler",
+    r"with ndevm\.dask\.run": "with ndevm run and --memory or --scheduler",
+    r"use ndevm\.dask\b": "use --scheduler",
+    r"use ndevm\.read or EVM\.from_array": "use ndevm label",
+    r"Open it with read or read_labels": "Give a grey image in its place",
 }
+_UNLIKE_PLANES = "but the other files have"
 _SEVERAL_VALUES = "several non-zero values"
 
 
@@ -31,9 +36,11 @@ def in_options(text: str, options: Collection[str]) -> str:
         return f"--{name.replace('_', '-')}{value}"
 
     for call, flags in _CALLS.items():
-        text = text.replace(call, flags)
+        text = re.sub(call, flags, text)
     if _SEVERAL_VALUES in text and "min_size" in options:
         text += " If they are labels, those that touch merge here: ndevm measure keeps them apart."
+    if _UNLIKE_PLANES in text and "each" in options:
+        text += " If each file is an image of its own, add --each."
     return _KEYWORD.sub(as_option, text)
 
 

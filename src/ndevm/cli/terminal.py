@@ -12,9 +12,9 @@ from typing import Any
 
 import typer
 
+import ndevm
 from ndevm.cli import advice, interrupts
 from ndevm.core.errors import EVMWarning
-from ndevm.core.progress import progress
 
 EXIT_ERROR = 2
 
@@ -113,7 +113,7 @@ def session(options: Collection[str]) -> Iterator[None]:
     global _command
     _command, _progress.since = _Command(set(options)), time.monotonic()
     try:
-        with _only_our_warnings(), progress(_progress), _compilation_explained():
+        with _only_our_warnings(), ndevm.progress(_progress), _compilation_explained():
             yield
     except (BrokenPipeError, typer.Exit):
         raise  # Typer ends quietly when the reader of a pipe has left.
