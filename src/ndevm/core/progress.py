@@ -27,6 +27,19 @@ def progress(listener: Listener | None) -> Iterator[None]:
         _listener.reset(token)
 
 
+@contextmanager
+def portion(stage: str, low: int, high: int, total: int) -> Iterator[None]:
+    """Pass on what the block reports as the way from `low` to `high` in a longer stage."""
+    outer = _listener.get()
+
+    def scaled(_: str, done: int, steps: int) -> None:
+        if outer:
+            outer(stage, low + (high - low) * done // max(steps, 1), total)
+
+    with progress(scaled if outer else None):
+        yield
+
+
 def report(stage: str, done: int, total: int) -> None:
     if listener := _listener.get():
         listener(stage, done, total)

@@ -11,8 +11,8 @@ from ndevm.core.frame import Axes
 from ndevm.core.touching import Neighbourhood
 from ndevm.methods.mask import Mask
 from ndevm.ops.distance.metric import Metric, checked_length
-from ndevm.ops.distance.split import split
 from ndevm.ops.distance.transform import distances
+from ndevm.ops.distance.watershed import split
 
 
 class Distances(Mask):

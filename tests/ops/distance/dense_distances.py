@@ -41,7 +41,7 @@ def count_peaks(mask, depth, connectivity, spacing=None, separate=()):
         inside = mask[index]
         near = ndi.generate_binary_structure(inside.ndim, connectivity)
         floor = -depth - 1
-        relief = np.where(inside, np.minimum(heights[index], 1e6), floor).round(9)
+        relief = np.where(inside, np.minimum(heights[index], 1e6).round(9), floor)
         relief = np.pad(relief, 1, constant_values=floor)
         rebuilt = reconstruction(np.maximum(relief - depth - 1e-7, floor), relief, footprint=near)
         count += ndi.label(local_maxima(rebuilt, near) & (relief > floor), near)[1]

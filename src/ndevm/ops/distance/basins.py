@@ -13,8 +13,9 @@ import numpy as np
 
 from ndevm.core.intrinsics import lowest_one
 from ndevm.core.jit import Ends, Ints, at, inlined, kernel
+from ndevm.core.progress import run_reported
 from ndevm.core.sections import Sections
-from ndevm.core.threads import parts, run_all, run_ranges
+from ndevm.core.threads import parts, run_ranges
 from ndevm.ops.distance import lanes
 from ndevm.ops.distance.lanes import LANES
 from ndevm.ops.distance.metric import Metric
@@ -89,7 +90,9 @@ class Relief(NamedTuple):
         bounds = np.searchsorted(rows.levels[-1].first, runs).tolist()
         return list(itertools.pairwise(sorted({*bounds, len(self.keys) - 1})))
 
-    def over_rows(self, job: Callable[..., Any], neighbours: int, *args: Any) -> list[Any]:
+    def over_rows(
+        self, stage: str, job: Callable[..., Any], neighbours: int, *args: Any
+    ) -> list[Any]:
         """Run a kernel of this module on all rows, with their first so many neighbours."""
         rows, starts, items = self.heights
         offsets = self.offsets[:neighbours]
@@ -100,7 +103,7 @@ class Relief(NamedTuple):
             layout = *rows.levels[-1], starts, items, self.keys, offsets, self.nearness
             return job(*layout, cursors, *args, *part)
 
-        return run_all(run, self.row_parts(neighbours))
+        return run_reported(stage, run, self.row_parts(neighbours))
 
 
 class Passes(NamedTuple):
@@ -114,7 +117,7 @@ def climb(relief: Relief) -> Ends:
     """For each item, the item of its steepest higher neighbour, or -1 at a peak."""
     uphill = np.empty(len(relief.heights.items), np.int32)
     uphill[:MARGIN] = uphill[-MARGIN:] = 0
-    relief.over_rows(_climb, len(relief.offsets), uphill)
+    relief.over_rows("Finding peaks", _climb, len(relief.offsets), uphill)
     return uphill
 
 
@@ -132,7 +135,7 @@ def find_basins(uphill: Ends) -> Ints:
 
 def find_passes(relief: Relief, basins: Ends) -> Passes:
     """Where basins meet. Among them is the highest pass of each two that do."""
-    found = relief.over_rows(_passes, len(relief.offsets) // 2 + 1, basins)
+    found = relief.over_rows("Finding necks", _passes, len(relief.offsets) // 2 + 1, basins)
     table = np.concatenate([np.empty(0, np.int32), *found]).reshape(-1, 3)
     return Passes(table[:, :2], table[:, 2].view(np.float32))
 

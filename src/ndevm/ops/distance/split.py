@@ -1,44 +1,19 @@
-"""Split what touches: unite the basins of the distance map across all but the deep passes."""
-
-from collections.abc import Sequence
+"""From basins to pieces: unite them across all but the deep passes, and cut the runs there."""
 
 import numpy as np
 
 from ndevm.core.errors import EVMError
 from ndevm.core.jit import Ends, Floats, Ints, at, inlined, kernel
 from ndevm.core.ordering import order_by
-from ndevm.core.progress import report
 from ndevm.core.sections import Level, Sections, offsets
 from ndevm.core.threads import run_all
-from ndevm.core.tidy import tidy
-from ndevm.ops.distance.basins import Passes, Relief, climb, find_basins, find_passes
-from ndevm.ops.distance.metric import Metric
+from ndevm.ops.distance.basins import Passes, Relief
 from ndevm.ops.distance.values import Singles, voxels_of_slabs
 
 # Voxels are numbered with 32 bits.
 MAX_VOXELS = 2**31 - 256
 # A peak that stands exactly `depth` above its pass stays merged, however float32 rounded them.
 _ROUNDING = 1 - 2.0**-22
-
-
-def split(
-    mask: Sections, shape: Sequence[int], metric: Metric, connectivity: int, depth: float
-) -> tuple[Sections, int]:
-    """The tree with the pieces 1..count as its values, in raster order, and the count."""
-    if not mask.runs:
-        return mask.valued(np.empty(0, np.int64)), 0
-    check_voxels(mask, "Splitting")
-    relief = Relief.of(mask, shape, metric, connectivity)
-    report("Splitting", 0, 3)
-    basins = climb(relief)
-    peaks = relief.heights.items[find_basins(basins)]
-    report("Splitting", 1, 3)
-    pieces = unite_basins(peaks, find_passes(relief, basins), depth / metric.unit)
-    report("Splitting", 2, 3)
-    labeled = paint(relief, basins, pieces)
-    count = _number_in_order(labeled.labels, np.zeros(len(peaks), np.int64))
-    report("Splitting", 3, 3)
-    return tidy(labeled), count
 
 
 def check_voxels(mask: Sections, what: str) -> None:
@@ -131,7 +106,7 @@ def _cut_runs(
 
 
 @kernel
-def _number_in_order(values: Ints, numbers: Ints) -> int:
+def number_in_order(values: Ints, numbers: Ints) -> int:
     """Replace the values by 1..count, in the order in which they first appear."""
     count = 0
     for run in range(len(values)):

@@ -14,9 +14,9 @@ import numpy as np
 
 from ndevm.core.jit import Ends, Floats, Ints, at, inlined, kernel
 from ndevm.core.ordering import order_by
-from ndevm.core.progress import reported
+from ndevm.core.progress import portion, run_reported
 from ndevm.core.sections import Sections, offsets
-from ndevm.core.threads import parts, run_all, run_ranges
+from ndevm.core.threads import parts, run_ranges
 from ndevm.ops.distance import lanes
 from ndevm.ops.distance.lanes import LANES
 from ndevm.ops.distance.metric import Metric
@@ -25,6 +25,7 @@ from ndevm.ops.distance.values import Singles, Values
 STRIP = 512
 # Trying offset after offset, a vector at a time, is fastest up to about here.
 MAX_OFFSET = 160
+_STAGE = "Measuring distances"
 
 # The columns of a span: its row, its first run and item, and the range of x that it covers.
 ROW, RUN, ITEM, LOW, HIGH = range(5)
@@ -80,9 +81,11 @@ def _run_passes(
     spans = np.empty((most + 1, 5), np.int64)
     spans = spans[: _cut_spans(first, ends, values.starts, spans) + 1]
     places = values.row_coordinates()[spans[:-1, ROW]]
-    for axis in reported("Measuring distances", axes, len(axes)):
+    for done, axis in enumerate(axes):
         weight = 1.0 if axis is None else metric.weights[axis]
-        _lower_stacks(values, spans, *_stacks(spans, places, shape, axis), from_runs, weight, shape)
+        order, stacks = _stacks(spans, places, shape, axis)
+        with portion(_STAGE, 100 * done, 100 * (done + 1), 100 * len(axes)):
+            _lower_stacks(values, spans, order, stacks, from_runs, weight, shape)
         from_runs = 0.0
 
 
@@ -136,7 +139,7 @@ def _lower_stacks(
             _lower_deep(ends, items, spans, own, stack[LEFT], stride, tile, weight)
             done = _lower(*args, from_runs, weight, shape[-1], done + 1)
 
-    run_all(lower, parts(int(work[-1]), 2 * len(values.items)))
+    run_reported(_STAGE, lower, parts(int(work[-1]), 2 * len(values.items)))
 
 
 @kernel
