@@ -160,7 +160,7 @@ def test_a_value_that_matches_nothing(run, mask):
     assert "no foreground with --value 1" in run("info mask.tif --value 1").stderr
 
 
-@pytest.mark.parametrize("suffix", [".nii.gz", ".nrrd", ".nhdr", ".mrc", ".h5", ".npy"])
+@pytest.mark.parametrize("suffix", [".nii.gz", ".nrrd", ".nhdr", ".mrc", ".h5"])
 def test_volume_formats_in_and_out(run, mask, suffix):
     run(f"convert mask.tif head{suffix}")
     run(f"label head{suffix} --out-dir out --out-format {suffix}")

@@ -12,7 +12,7 @@ from ndevm.core.errors import EVMError
 
 Keys = dict[str, Any]
 
-WRITTEN = ".tif, .ome.tif, .ome.zarr, .nii.gz, .nrrd, .mrc, .h5, .npy or .evm"
+WRITTEN = ".tif, .ome.tif, .ome.zarr, .nii.gz, .nrrd, .mrc, .h5 or .evm"
 THRESHOLDS = ("otsu", "li", "triangle", "yen", "isodata", "mean")
 
 Input = Annotated[Path, Argument(metavar="IN", help="The mask, or a grey image to threshold.")]
