@@ -78,7 +78,7 @@ _SIGNATURE_BYTES = 348
 
 TIFF = Format(
     "TIFF",
-    (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".tf8", ".lsm", ".ome"),
+    (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm", ".ome"),
     "tiff.reader:open_tiff",
     "tiff.writer:write_tiff",
     {suffix: {"ome": "ome" in suffix} for suffix in (".ome.tif", ".ome.tiff", ".tif", ".tiff")},
@@ -146,7 +146,7 @@ WRITTEN_SUFFIXES = tuple(suffix for one in FORMATS for suffix in one.written)
 # The kinds of file that a folder's stack can be made of, the likeliest first.
 STACKED = (
     (".ome",),
-    (".tif", ".tiff", ".btf", ".tf8", ".lsm"),
+    (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm"),
     *(one.suffixes for one in (NPY, BMP, PNG, NIFTI, NRRD, HDF5, MRC)),
 )
 

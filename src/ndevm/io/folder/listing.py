@@ -10,7 +10,7 @@ from ndevm.io.folder.names import in_order
 from ndevm.io.formats import STACKED
 
 # What SkyScan, MetaXpress and others put beside the slices for a person to look at.
-_PREVIEW = re.compile(r"_(spr|pp\d|arc|prev)$|preview|thumb", re.IGNORECASE)
+_PREVIEW = re.compile(r"_(spr|pp\d|arc|prev)$|preview|[_-]thumb|thumbnail", re.IGNORECASE)
 
 
 def members(path: Path) -> list[Path]:
