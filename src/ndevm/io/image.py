@@ -5,7 +5,6 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -160,16 +159,18 @@ def _renamed(source: Source, axes: str | None) -> Frame:
         for letter in "ZT"
         if letter in source.steps
         and letter in after[:-2]
+        and letter not in before[-2:]
         and after.find(letter) != before.find(letter)
     ]
-    spacing = [
-        1.0 if letter in moved else step for letter, step in zip_longest(before, frame.spacing)
-    ]
+    spacing, origin = list(frame.spacing), list(frame.origin)
+    places = dict(zip(before, frame.origin))
+    for axis in (before.index(letter) for letter in moved if letter in before):
+        spacing[axis], origin[axis] = 1.0, 0.0
     for letter in moved:
         spacing[after.index(letter)] = converted(*source.steps[letter], frame.unit)
-    return frame.overridden(
-        spacing=spacing, time_unit=source.steps["T"][1] if "T" in moved else None
-    )
+        origin[after.index(letter)] = places.get(letter, 0.0)
+    time_unit = source.steps["T"][1] if "T" in moved else None
+    return frame.overridden(spacing=spacing, time_unit=time_unit, origin=origin)
 
 
 def _open_file(path: Path, series: int | None) -> Source:

@@ -196,3 +196,13 @@ def test_the_docs_and_the_manifest_list_every_suffix():
             plain = suffix.replace(".ome.", ".")
             assert f"`{plain}`" in docs and f'"*{plain}"' in manifest
             assert suffix not in one.written or f" {plain}" in manifest
+
+
+@pytest.mark.parametrize("suffix", VOLUMES)
+def test_a_folder_of_volumes_is_a_time_series(tmp_path, grey, suffix):
+    for index in (1, 2):
+        mask = EVM.from_array(grey > 30 * index, axes="ZYX", spacing=2, unit="Å")
+        ndevm.write(tmp_path / f"t{index}{suffix}", mask.calibrated(origin=(1, 2, 3)))
+    series = ndevm.read(tmp_path)
+    np.testing.assert_array_equal(series, [grey > 30, grey > 60])
+    assert (series.axes, series.spacing, series.origin) == ("TZYX", (1, 2, 2, 2), (0, 1, 2, 3))

@@ -49,6 +49,7 @@ def test_permuted_axes_are_named_and_written_back(tmp_path, grey, along):
     mask = ndevm.read(path, threshold=50)
     assert (mask.shape, mask.axes) == (grey.shape, "".join(along)[::-1])
     assert mask.spacing == tuple(SIZES[one] for one in mask.axes)
+    assert open_image(path, axes="ZYX").frame.spacing == mask.spacing
     np.testing.assert_allclose(mask.origin, np.multiply((10, 3, -2), mask.spacing))
 
     ndevm.write(tmp_path / "labels.mrc", labels := mask.label())
@@ -88,8 +89,8 @@ def test_files_of_imod_and_from_before_the_standard(tmp_path, grey):
 def test_a_cell_of_no_size_or_with_slanted_axes(tmp_path, grey):
     frame = open_image(saved(tmp_path / "a.mrc", grey, cella=(0, 0, 0))).frame
     assert (frame.spacing, frame.unit) == ((1, 1, 1), None)
-    with pytest.warns(UserWarning, match="no step along Z"):
-        open_image(saved(tmp_path / "a.mrc", grey, cella=(7, 5, 0)))
+    with pytest.warns(UserWarning, match="none for Z"):
+        open_image(saved(tmp_path / "a.mrc", grey, cella=(14, 10, 0)))
     with pytest.warns(UserWarning, match="15% too large"):
         open_image(saved(tmp_path / "a.mrc", grey, cellb=(90, 90, 120)))
 

@@ -21,14 +21,14 @@ def members(path: Path) -> list[Path]:
 def listing(path: Path) -> tuple[list[Path], list[str]]:
     """The members, and a warning if files of another format could be the stack as well."""
     visible = [file for file in _found(path) if not file.name.startswith(".") and not file.is_dir()]
-    kinds = [[file for file in visible if file.suffix.lower() in kind] for kind in STACKED]
+    kinds = [[file for file in visible if file.name.lower().endswith(kind)] for kind in STACKED]
     kinds = [files for files in kinds if files]
     # Cellpose leaves one of these beside each image.
     images = [files for files in kinds if not all(file.match("*_seg.npy") for file in files)]
     kinds = images or kinds
     if not kinds:
         raise EVMError(
-            f"{path} holds no TIFF, PNG, BMP or .npy files. Name the folder that has the planes."
+            f"{path} holds no TIFF or other image files. Name the folder that has the planes."
         )
     if kinds[0][0].suffix.lower() == ".ome":
         return in_order(kinds[0]), []

@@ -16,9 +16,9 @@ from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.core.limits import check_memory
+from ndevm.io.letters import with_padding_marked
 from ndevm.io.source import Source, StoredFile, blamed_on, choose_series, damaged, plain_axes
 from ndevm.io.units import Calibration
-from ndevm.io.volumes.placement import with_padding
 from ndevm.io.volumes.record import as_recorded
 
 _GEOMETRY = ("axistags", "axis_units", "element_size_um", "DIMENSION_LABELS")
@@ -36,7 +36,7 @@ def open_hdf5(path: Path, series: int | None) -> Source:
         index, warnings = choose_series(path, listed, series)
         name, dataset = list(found.items())[index]
         _check(path, dataset)
-        frame, doubts = _frame(path, dataset)
+        frame, calibration, doubts = _frame(path, dataset)
         dtype, chunks = np.dtype(dataset.dtype.str).newbyteorder("="), dataset.chunks
         files = dict.fromkeys(one.resolve() for one in (path, *_files(dataset)))
         record, geometry = dataset.attrs.get("ndevm"), geometry_of(dataset)
@@ -45,9 +45,9 @@ def open_hdf5(path: Path, series: int | None) -> Source:
         with _opened(stored) as file:
             return np.asarray(file[name][region], dtype)
 
-    source = Source(frame, dtype, chunks or (1,) * frame.ndim, read, tuple(files))
-    recorded = as_recorded(source.with_warnings(*warnings), record, geometry)
-    return recorded.with_warnings(*doubts) if recorded.frame is frame else recorded
+    chunks = chunks or (1,) * frame.ndim
+    source = Source(frame, dtype, chunks, read, tuple(files), steps=calibration.steps)
+    return as_recorded(source.with_warnings(*warnings, *doubts), record, geometry)
 
 
 def hdf5_files(path: Path) -> list[Path]:
@@ -135,7 +135,7 @@ def geometry_of(dataset: Any) -> bytes:
     return repr([np.asarray(dataset.attrs.get(name)).tolist() for name in _GEOMETRY]).encode()
 
 
-def _frame(path: Path, dataset: Any) -> tuple[Frame, list[str]]:
+def _frame(path: Path, dataset: Any) -> tuple[Frame, Calibration, list[str]]:
     attributes, calibration, doubts = dataset.attrs, Calibration(), []
     axes = _letters([axis.label for axis in dataset.dims], dataset.ndim)
     if "axistags" in attributes:
@@ -148,15 +148,10 @@ def _frame(path: Path, dataset: Any) -> tuple[Frame, list[str]]:
     if sizes.dtype.kind in "iuf":
         calibration.offer(dict(zip("XYZ", map(str, sizes[::-1]))), "µm")
     if not axes:
-        doubts += [f"{path} does not say which axes its voxel size is for. Give spacing="] * bool(
-            sizes.size
-        )
-        return Frame.checked(dataset.shape), doubts
-    if "X" in calibration.steps and "Z" in axes and "Z" not in calibration.steps:
-        doubts += [f"{path} states no step along Z, so 1 is used. Set it with spacing=."] * (
-            dataset.shape[axes.index("Z")] > 1
-        )
-    return with_padding(calibration.frame(dataset.shape, axes, axes)), doubts
+        if calibration.steps:
+            doubts.append(f"{path} has a voxel size and no names for its axes. Give spacing=.")
+        return Frame.checked(dataset.shape), calibration, doubts
+    return with_padding_marked(calibration.frame(dataset.shape, axes, axes)), calibration, doubts
 
 
 def _letters(keys: list[str], ndim: int) -> str | None:

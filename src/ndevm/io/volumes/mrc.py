@@ -10,8 +10,9 @@ from mrcfile.dtypes import HEADER_DTYPE
 
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
+from ndevm.io.letters import with_padding_marked
 from ndevm.io.source import Colour, Source, blamed_on, choose_series, damaged, step_or_none
-from ndevm.io.volumes.placement import skew_warnings, with_padding
+from ndevm.io.volumes.placement import skew_warnings
 from ndevm.io.volumes.raster import Part, byte_count, raster_source
 from ndevm.io.volumes.streams import head_of, stream_of
 
@@ -35,10 +36,12 @@ def open_mrc(path: Path, series: int | None) -> Source:
         offset = len(head) + int(header["nsymbt"])
         stream = stream_of(path, offset + byte_count(path, shape, dtype))
         source = raster_source(path, shape, dtype, [Part(stream, offset)])
-        frame = _frame(header, shape, imod)
+        frame, steps = _frame(header, shape, imod)
     choose_series(path, [f"shape {shape}"], series)
     colour = Colour(len(shape) - 1, 3) if header["mode"] == _RGB else None
-    return replace(source, frame=frame, colour=colour).with_warnings(*_doubts(path, header))
+    stated = {letter: (step, "Å") for letter, step in steps.items()}
+    source = replace(source, frame=frame, colour=colour, steps=stated)
+    return source.with_warnings(*skew_warnings(path, _squareness(header["cellb"].tolist())))
 
 
 def _header(path: Path, head: bytes) -> tuple[Any, str]:
@@ -78,7 +81,7 @@ def _shape(path: Path, header: Any) -> tuple[int, ...]:
     return plane if (header["ispg"], sections) == (IMAGES, 1) else (sections, *plane)
 
 
-def _frame(header: Any, shape: tuple[int, ...], imod: int | None) -> Frame:
+def _frame(header: Any, shape: tuple[int, ...], imod: int | None) -> tuple[Frame, dict[str, float]]:
     """The start is given by column, row and section, and all else by x, y and z."""
     along = [abs(int(header[name])) for name in ("mapc", "mapr", "maps")]
     letters = "".join("XYZ"[one - 1] for one in along) if sorted(along) == [1, 2, 3] else "XYZ"
@@ -97,7 +100,8 @@ def _frame(header: Any, shape: tuple[int, ...], imod: int | None) -> Frame:
         origin = {letter: _rounded(sign * place) + 0.0 for letter, place in zip("XYZ", stated)}
     axes = f"T{letters[::-1]}{'S' if header['mode'] == _RGB else ''}"[-len(shape) :]
     spacing, place = [steps.get(one, 1) for one in axes], [origin.get(one, 0) for one in axes]
-    return with_padding(Frame.checked(shape, axes, spacing, "Å" if steps else None, origin=place))
+    frame = Frame.checked(shape, axes, spacing, "Å" if steps else None, origin=place)
+    return with_padding_marked(frame), steps
 
 
 def _rounded(number: float) -> float:
@@ -105,13 +109,8 @@ def _rounded(number: float) -> float:
     return float(f"{number:.7g}")
 
 
-def _doubts(path: Path, header: Any) -> list[str]:
-    doubts = []
-    cell, angles = header["cella"], header["cellb"].tolist()
-    if header["nz"] > 1 and step_or_none(cell["x"]) and not step_or_none(cell["z"]):
-        doubts.append(f"{path} states no step along Z, so 1 Å is used. Set it with spacing=.")
-    if all(0 < angle < 180 for angle in angles):
-        cosines = np.cos(np.radians(angles))
-        squared = 1 - (cosines**2).sum() + 2 * cosines.prod()
-        doubts += skew_warnings(path, math.sqrt(squared)) if squared > 1e-6 else []
-    return doubts
+def _squareness(angles: tuple[float, ...]) -> float:
+    """The volume of a cell with these angles and edges of 1. Angles that make none mean 90°."""
+    cosines = np.cos(np.radians([angle if 0 < angle < 180 else 90 for angle in angles]))
+    squared = 1 - (cosines**2).sum() + 2 * cosines.prod()
+    return math.sqrt(squared) if squared > 1e-6 else 1.0

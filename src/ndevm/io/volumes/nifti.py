@@ -16,6 +16,7 @@ from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.core.jit import Floats
 from ndevm.core.orientation import UPRIGHT, Orientation
+from ndevm.io.letters import with_padding_marked
 from ndevm.io.source import Colour, Source, blamed_on, choose_series, damaged, step_or_none
 from ndevm.io.volumes import placement
 from ndevm.io.volumes.raster import Part, byte_count, raster_source
@@ -114,7 +115,7 @@ def frame_of(path: Path, header: Any, samples: tuple[int, ...] = ()) -> tuple[Fr
     )
     if ndim > 3 and math.isfinite(start):
         frame = frame.overridden(origin=[start * (letter == "T") for letter in frame.axes or ""])
-    frame, doubts = _placed(path, header, placement.with_padding(frame), steps[:3])
+    frame, doubts = _placed(path, header, with_padding_marked(frame), steps[:3])
     return frame, doubts + placement.skew_warnings(path, placement.squareness_of(frame))
 
 

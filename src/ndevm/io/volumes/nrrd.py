@@ -15,6 +15,7 @@ from ndevm.core.errors import EVMError
 from ndevm.core.frame import OUTSIDE_SPACE, Frame
 from ndevm.core.jit import Floats
 from ndevm.core.orientation import UPRIGHT
+from ndevm.io.letters import with_padding_marked
 from ndevm.io.source import Colour, Source, blamed_on, choose_series, damaged, step_or_none
 from ndevm.io.units import converted, normalised
 from ndevm.io.volumes import placement
@@ -174,7 +175,7 @@ def frame_of(header: Header) -> Frame:
         for column, axis in enumerate(space):
             affine[column, column], affine[column, 3] = steps[axis], origin[axis]
     frame = _placed(header, frame, [ndim - 1 - axis for axis in space], affine)
-    return placement.with_padding(frame)
+    return with_padding_marked(frame)
 
 
 def _placed(header: Header, frame: Frame, space: list[int], affine: Floats) -> Frame:

@@ -102,10 +102,3 @@ def squareness_of(frame: Frame) -> float:
         return 1.0
     present = [axis is not None for axis in frame.orientation.axes]
     return _squareness(np.array(frame.orientation.directions)[present].T)
-
-
-def with_padding(frame: Frame) -> Frame:
-    """Programs store a plane, one time point or one channel with an axis of length 1."""
-    letters = enumerate(frame.axes or "")
-    unused = (axis for axis, letter in letters if letter not in "YXS" and frame.shape[axis] == 1)
-    return replace(frame, padded=tuple(unused))

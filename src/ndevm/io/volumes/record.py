@@ -9,12 +9,10 @@ import zlib
 from dataclasses import replace
 from typing import Any
 
-from numpy.typing import NDArray
-
-from ndevm.core.blocks import Region
 from ndevm.core.frame import Frame
 from ndevm.io.frame_record import to_record
-from ndevm.io.source import Source, extent
+from ndevm.io.letters import in_own_order
+from ndevm.io.source import Source
 from ndevm.io.volumes.raster import Order, stored_shape
 
 
@@ -28,21 +26,14 @@ def as_recorded(source: Source, text: Any, fields: bytes) -> Source:
     try:
         record = json.loads(text)["ndevm"]
         frame, order = Frame.checked(**record["frame"]), record["order"]
-        places = [order.index(axis) for axis in range(frame.ndim)]
+        stored = [axis for axis in order if axis is not None]
         is_good = (
             record["seal"] == zlib.crc32(fields)
-            and len(order) - order.count(None) == frame.ndim
+            and sorted(stored) == list(range(frame.ndim))
             and stored_shape(frame, order) == source.frame.shape
         )
     except (TypeError, ValueError, LookupError, AttributeError, RecursionError):
         is_good = False
     if not is_good:
         return source
-    added = [place for place, axis in enumerate(order) if axis is None]
-
-    def read(region: Region) -> NDArray[Any]:
-        block = source.read(tuple(slice(0, 1) if axis is None else region[axis] for axis in order))
-        return block.transpose(added + places).reshape(extent(region))
-
-    chunks = tuple(source.chunks[place] for place in places)
-    return replace(source, frame=frame, chunks=chunks, read=read, steps={})
+    return replace(in_own_order(source.reshaped(frame.take(stored)), frame, stored), steps={})
