@@ -1,7 +1,7 @@
 """Raise each voxel to the largest ball that covers it.
 
 A tile spans the last axis and two others, and has a bit for each voxel that still waits. Balls come
-from the largest down and clear those bits, so a voxel is written once. A patch is one vector: a word
+from the largest down and clear those bits, so a voxel is written once. A patch is a vector: a word
 of bits from each of LANES rows. A pile is the patches that lie behind each other through the tile,
 and a ball visits only those in which something waits.
 """
@@ -48,7 +48,7 @@ def paint(balls: Balls, rows: Rows, metric: Metric, out: Singles) -> None:
 
 @intrinsic
 def _spans(_: Any, squares: Any, centre: Any, words: Any) -> Any:
-    """In each lane, those bits of the word whose squared offset from `centre` is under the square."""
+    """In each lane, the word's bits whose squared offset from `centre` is under the square."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         singles, integers = args[0].type, args[2].type
