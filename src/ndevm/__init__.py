@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ndevm.field import Field
     from ndevm.io.files import read, read_labels, write
     from ndevm.io.image import open_image
+    from ndevm.io.output.tracks import write_tracks
     from ndevm.ops.algebra.footprints import ball
     from ndevm.recipe.recipe import Recipe
 
@@ -37,6 +38,7 @@ __all__ = [
     "read_labels",
     "set_threads",
     "write",
+    "write_tracks",
 ]
 
 # Names load on first use, so that `ndevm --help` waits for neither NumPy nor Numba.
@@ -55,6 +57,7 @@ _HOMES = {
     "read_labels": "io.files",
     "set_threads": "core.threads",
     "write": "io.files",
+    "write_tracks": "io.output.tracks",
 }
 
 

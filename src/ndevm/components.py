@@ -20,14 +20,15 @@ from ndevm.core.tidy import smallest
 from ndevm.core.touching import Neighbourhood
 from ndevm.framed import At, Framed, Spacing
 from ndevm.methods.label_choice import LabelChoice
-from ndevm.methods.label_measures import LabelMeasures
+from ndevm.methods.label_edits import LabelEdits
+from ndevm.methods.label_tracks import LabelTracks
 from ndevm.ops.algebra import geometry
 from ndevm.ops.boundary.mesh import Mesh, mesh
 from ndevm.ops.boundary.polygons import Polygons, polygons
 from ndevm.ops.labeling import labeled
 
 
-class Components(LabelChoice, LabelMeasures):
+class Components(LabelChoice, LabelEdits, LabelTracks):
     """A labeled image that is never dense unless asked. ``components[label]`` is an `EVM`.
 
     Examples

@@ -12,9 +12,12 @@ from ndevm.core.frame import Axes, Frame, checked_connectivity
 from ndevm.core.jit import Flags, Ints
 from ndevm.core.lazy import LazyArray
 from ndevm.core.sections import Sections
+from ndevm.core.tidy import smallest
 from ndevm.core.touching import Neighbourhood
 from ndevm.framed import Framed
 from ndevm.ops.labeling import labeled
+from ndevm.ops.measure.sums import Sums, box_sums
+from ndevm.ops.measure.table import split_by_frame
 
 
 class Labels(Framed):
@@ -59,6 +62,25 @@ class Labels(Framed):
     def _separate(self, further: Axes) -> tuple[int, ...]:
         """The separate axes of the labeling, and these."""
         return self._frame.separate_axes([*self._near.separate, *self._frame.axis_set(further)])
+
+    def _in_frames(self, axes: tuple[int, ...]) -> Self:
+        """Each label's part of each frame along these axes as a component. Its id then repeats."""
+        if set(axes) <= set(self._near.separate):
+            return self
+        near = self._near._replace(separate=tuple(sorted({*axes, *self._near.separate})))
+        return self._of(self._frame, *split_by_frame(self._labeled, self._ids, near.separate), near)
+
+    def _keep_parts(self, parts: Self, wanted: Flags) -> Self:
+        """Only these components of what `_in_frames` gave, as labels again."""
+        kept = parts._keep(wanted, parts._ids[wanted])
+        if parts is self:
+            return kept
+        ids, ranks = np.unique(kept._ids, return_inverse=True)
+        sections = smallest(kept._labeled.valued(ranks[kept._labeled.labels - 1] + 1))
+        return self._of(self._frame, sections, ids, self._near)
+
+    def _box_sums(self) -> Sums:
+        return box_sums(self._labeled, len(self))
 
     def _connectivity(self, given: int | None) -> int:
         return checked_connectivity(self._near.connectivity if given is None else given, self.ndim)

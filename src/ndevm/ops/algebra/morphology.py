@@ -17,6 +17,7 @@ from ndevm.core.progress import reported
 from ndevm.core.sections import Level, Sections, offsets, shift, shift_along
 from ndevm.core.select import window
 from ndevm.core.tidy import fuse_runs, tidy
+from ndevm.ops.algebra.agreement import ANY, agree
 from ndevm.ops.algebra.boolean import complement
 from ndevm.ops.algebra.footprints import Footprint, reflect
 
@@ -77,7 +78,7 @@ def over_offsets(model: Sections, footprint: Footprint, keep: int, axis: int = 0
         across = over_offsets(model, section, keep, axis + 1)
         for low, high in ranges_of[section]:
             part = _over_range(across, axis, low, high, keep)
-            result = part if result is None else combine(result, part, keep)
+            result = part if result is None else _joined(result, part, keep)
     assert result is not None
     return result
 
@@ -130,10 +131,16 @@ def _doubling(length: int) -> Iterator[int]:
         covered += step
 
 
+def _joined(left: Sections, right: Sections, keep: int) -> Sections:
+    """Labels are only ever intersected."""
+    return combine(left, right, keep) if left.values is None else agree(left, right)
+
+
 def _over_range(model: Sections, axis: int, low: int, high: int, keep: int) -> Sections:
-    if axis == model.ndim - 1 and low < high:
+    runs_stand_alone = model.values is None or ANY not in model.values
+    if axis == model.ndim - 1 and low < high and runs_stand_alone:
         return tidy(fuse_runs(model, *((low, high) if keep == UNION else (high, low))))
     for step in _doubling(high - low + 1):
         if model.runs:
-            model = combine(model, shift_along(model, axis, step), keep)
+            model = _joined(model, shift_along(model, axis, step), keep)
     return shift_along(model, axis, low)

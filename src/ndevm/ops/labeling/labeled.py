@@ -104,6 +104,13 @@ def equal(left: Sections, right: Sections) -> bool:
     return all(map(np.array_equal, arrays(smallest(left)), arrays(smallest(right))))
 
 
+def first_runs(sections: Sections, count: int) -> Ints:
+    """The run that holds each label's first voxel in raster order."""
+    first = np.full(count + 1, sections.runs)
+    np.minimum.at(first, sections.labels, np.arange(sections.runs))
+    return first[1:]
+
+
 def runs_by_label(sections: Sections, count: int) -> tuple[Ints, Ints]:
     """The runs in the order of their labels, and where each label's runs start."""
     sizes = np.bincount(sections.labels, minlength=count + 1)[1:]

@@ -30,10 +30,22 @@ PROPERTIES = {
     "surface_area_crofton": Property((2, 3)),
     "sphericity": Property((2, 3)),
     "inertia_tensor_eigvals": Property(parts="measured axes"),
+    "extent": Property(),
+    "axis_major_length": Property(in_space=True),
+    "axis_minor_length": Property(in_space=True),
+    "eccentricity": Property((2,), in_space=True),
+    "orientation": Property((2,), in_space=True),
+    "ellipsoid_radii": Property(parts="measured axes", in_space=True),
+    "feret_diameter": Property((2, 3), in_space=True),
+    "convex_volume": Property((2, 3), in_space=True),
+    "convexity": Property((2, 3), in_space=True),
     "intensity_mean": Property(of_intensity=True),
     "intensity_min": Property(of_intensity=True),
     "intensity_max": Property(of_intensity=True),
     "intensity_std": Property(of_intensity=True),
+    "intensity_sum": Property(of_intensity=True),
+    "intensity_median": Property(of_intensity=True),
+    "centroid_weighted": Property(parts="axes", of_intensity=True),
 }
 DEFAULT = ("num_pixels", "volume", "surface_area", "centroid", "bbox", "touches_border")
 INTENSITY = ("intensity_mean", "intensity_min", "intensity_max", "intensity_std")
@@ -49,6 +61,17 @@ _OTHER_NAMES = {
     "mean_intensity": "intensity_mean",
     "min_intensity": "intensity_min",
     "max_intensity": "intensity_max",
+    "median_intensity": "intensity_median",
+    "weighted_centroid": "centroid_weighted",
+    "major_axis_length": "axis_major_length",
+    "minor_axis_length": "axis_minor_length",
+    "convex_area": "convex_volume",
+}
+# scikit-image's hull passes through the middles of the voxels' faces, so its values differ.
+_OF_ANOTHER_HULL = {
+    "solidity": "convexity",
+    "area_convex": "convex_volume",
+    "feret_diameter_max": "feret_diameter",
 }
 
 
@@ -102,6 +125,23 @@ def headers(
     return found
 
 
+def behind(
+    wanted: Iterable[str], frame: Frame, separate: Axes = None, intensity: Any = None
+) -> list[str]:
+    """The properties that give these columns. It raises for a column that none gives."""
+    offered = headers(available(frame, separate, intensity, 1), frame, separate, intensity)
+    free = ["label", *map(frame.name, frame.separate_axes(separate))]
+    for column in wanted:
+        if column in offered or column in free:
+            continue
+        if (name := column.partition("-")[0]) not in PROPERTIES:
+            raise unknown("column", column, list(offered))
+        checked(name, frame, separate, intensity, 1)
+        own = ", ".join(headers([name], frame, separate, intensity))
+        raise EVMError(f"There is no column {column!r}. Those of {name} are: {own}.")
+    return [offered[column] for column in wanted if column in offered]
+
+
 def row_axes(names: Iterable[str], frame: Frame, separate: Axes = None) -> tuple[int, ...]:
     """The axes along which a label gets a row for each frame that it is in."""
     axes = frame.separate_axes(separate)
@@ -133,6 +173,11 @@ def channels(intensity: Any) -> list[str]:
 def unknown(what: str, name: Any, offered: Sequence[str]) -> EVMError:
     """The error for a name that is not offered, with the nearest one that is."""
     word = str(name).lower()
+    if word in _OF_ANOTHER_HULL:
+        return EVMError(
+            f"There is no {what} {name!r}. Use {_OF_ANOTHER_HULL[word]!r}, which rests on the hull "
+            "of the voxels' corners, and so differs a little from scikit-image's."
+        )
     known = {other: ours for other, ours in _OTHER_NAMES.items() if ours in PROPERTIES}
     known |= {ours.lower(): ours for ours in (*PROPERTIES, *offered) if what == "property"}
     known |= {ours.lower(): ours for ours in offered}
@@ -158,7 +203,8 @@ def _obstacle(
     if kind.dimensions and count not in kind.dimensions:
         needs = f"{name} needs {' or '.join(map(str, kind.dimensions))}"
         if kind.in_space:
-            return f"{needs} axes in space, got {count}. Name the others with separate=."
+            way_out = " Name the others with separate=." if count > max(kind.dimensions) else ""
+            return f"{needs} axes in space, got {count}.{way_out}"
         return f"{needs} linked axes, got {count}. Name the time and channel axes with separate=."
     if name == "euler_number" and 1 < (connectivity or count) < count:
         return (

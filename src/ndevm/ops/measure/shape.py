@@ -1,6 +1,5 @@
-"""Measures of shape beyond the sums: brinks, smooth area, compactness and inertia."""
+"""Measures of shape beyond the sums: brinks, smooth area and compactness."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -12,7 +11,7 @@ from ndevm.core.keys import field, field_shifts
 from ndevm.core.ordering import order_by
 from ndevm.core.overlay import BOTH, combine
 from ndevm.core.progress import reported
-from ndevm.core.sections import Sections, boxes, shift
+from ndevm.core.sections import Sections, offsets, shift
 from ndevm.core.sweep import extreme_vertices
 from ndevm.ops.measure.directions import Step, crofton_weights
 from ndevm.ops.measure.sums import tree_voxels
@@ -28,16 +27,20 @@ def surface_areas(faces: Ints, spacing: Sequence[float]) -> Floats:
 
 
 def edge_lengths(forest: Sections, shape: Sequence[int], spacing: Sequence[float]) -> Floats:
-    """The total length of each tree's brinks, which join every other vertex on a line."""
+    return np.asarray((brink_voxels(forest, shape) * spacing).sum(axis=1))
+
+
+def brink_voxels(forest: Sections, shape: Sequence[int]) -> Ints:
+    """For each tree and axis, the length of the brinks, which join every other vertex on a line."""
     keys, first = extreme_vertices(forest, shape)
     tree = np.repeat(np.arange(forest.trees), np.diff(first))
-    total = np.zeros(forest.trees)
-    for axis, step in enumerate(spacing):
+    lengths = np.empty((forest.trees, forest.ndim), np.int64)
+    for axis in range(forest.ndim):
         along = field(keys, shape, axis)
         # The order is stable, so it keeps the vertices of a line ascending.
         along = along[order_by([tree, keys - (along << field_shifts(shape)[axis])])]
-        total += step * np.bincount(tree[::2], along[1::2] - along[::2], forest.trees)
-    return total
+        lengths[:, axis] = np.diff(offsets(along[1::2] - along[::2])[first // 2])
+    return lengths
 
 
 def crofton_areas(forest: Sections, spacing: Sequence[float]) -> Floats:
@@ -76,21 +79,3 @@ def compactnesses(voxels: Ints, faces: Ints) -> Floats:
     shared = ndim * count - faces.sum(axis=1, dtype=np.float64) / 2
     in_cube = ndim * (count - count ** ((ndim - 1) / ndim))
     return np.divide(shared, in_cube, out=np.where(voxels == 1, 1.0, np.nan), where=voxels > 1)
-
-
-def inertia_eigenvalues(forest: Sections, spacing: Sequence[float]) -> Floats:
-    """Descending eigenvalues of each tree's inertia tensor, with voxels as points of mass."""
-    corners, tree = boxes(forest.levels, forest.trees), forest.tree_of_runs()
-    sides = (corners[:, 1] - corners[:, 0]).T.astype(np.float64)
-    share = sides.prod(axis=0) / tree_voxels(forest)[tree]
-
-    def mean(values: Floats) -> Floats:
-        return np.bincount(tree, share * values, forest.trees).astype(np.float64)
-
-    away = [centres - mean(centres)[tree] for centres in corners[:, 0].T + sides / 2]
-    covariance = np.empty((forest.trees, forest.ndim, forest.ndim))
-    for i, j in itertools.combinations_with_replacement(range(forest.ndim), 2):
-        within_box = (sides[i] ** 2 - 1) / 12 if i == j else 0
-        covariance[:, i, j] = covariance[:, j, i] = mean(away[i] * away[j] + within_box)
-    spreads = np.linalg.eigvalsh(covariance * np.outer(spacing, spacing))
-    return np.asarray(np.maximum(spreads.sum(axis=1, keepdims=True) - spreads, 0))

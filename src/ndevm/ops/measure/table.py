@@ -1,7 +1,7 @@
 """Tables with a row per component, or per pair of components that touch."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,13 @@ from ndevm.core.ordering import distinct
 from ndevm.core.sections import Sections, boxes
 from ndevm.core.select import unroll
 from ndevm.core.sweep import extreme_vertices
-from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
+from ndevm.core.touching import Neighbourhood
 from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.clean import border_axes, on_border
-from ndevm.ops.measure import columns, shape
+from ndevm.ops.measure import columns, hull, intensity, moments, shape
+from ndevm.ops.measure.directions import crofton_weights
 from ndevm.ops.measure.euler import euler_numbers
-from ndevm.ops.measure.intensity import intensity_columns
+from ndevm.ops.measure.pairs import LabelPairs
 from ndevm.ops.measure.sums import Sums, box_sums, exact_sums
 
 Table = dict[str, NDArray[Any]]
@@ -52,15 +53,19 @@ class SumMeasures:
         table: Table = {"label": self.ids.copy()}
         table |= {self.frame.name(axis): self.sums.low[:, axis].copy() for axis in self.separate}
         for name in names:
-            values = self.column(name)
-            if values.ndim == 1:
-                table[name] = values
-            else:
-                table |= {f"{name}-{k}": column.copy() for k, column in enumerate(values.T)}
+            for channel, values in self.channels(name).items():
+                parts = (
+                    {f"-{k}": part for k, part in enumerate(values.T)}
+                    if values.ndim > 1
+                    else {"": values}
+                )
+                for part, column in parts.items():
+                    table[f"{name}{part}{channel and '-'}{channel}"] = column.copy()
         return table
 
-    def column(self, name: str) -> NDArray[Any]:
-        return getattr(self, name)
+    def channels(self, name: str) -> dict[str, NDArray[Any]]:
+        """A property's values, for each grey image or else under the empty name."""
+        return {"": getattr(self, name)}
 
     @cached_property
     def linked(self) -> list[int]:
@@ -102,25 +107,34 @@ class SumMeasures:
     def equivalent_diameter(self) -> Floats:
         return shape.equivalent_diameters(self.volume, len(self.linked))
 
+    @property
+    def extent(self) -> Floats:
+        return np.asarray(self.sums.voxels / (self.sums.high - self.sums.low).prod(axis=1))
+
 
 @dataclass
 class ModelMeasures(SumMeasures):
-    """Adds the properties that need the labeled model itself."""
+    """Adds the properties that need the labeled model itself.
+
+    Only the first few members read it. They give tallies, which parts of a stack can pool.
+    """
 
     sections: Sections
     connectivity: int
-    image: Any
-
-    def column(self, name: str) -> NDArray[Any]:
-        return self.intensities[name] if name in INTENSITY else super().column(name)
-
-    @cached_property
-    def intensities(self) -> dict[str, Floats]:
-        return intensity_columns(self.sections, len(self.ids), self.frame.shape, self.image)
+    images: Mapping[str, Any]
+    names: Sequence[str]
 
     @cached_property
     def forest(self) -> Sections:
         return labeled.forest(self.sections, len(self.ids), self.frame.other_axes(self.linked))
+
+    @cached_property
+    def greys(self) -> dict[str, intensity.Grey]:
+        extras = "centroid_weighted" in self.names, "intensity_median" in self.names
+        return {
+            channel: intensity.survey(self.sections, self.sums.voxels, image, *extras)
+            for channel, image in self.images.items()
+        }
 
     @property
     def euler_number(self) -> Ints:
@@ -131,20 +145,89 @@ class ModelMeasures(SumMeasures):
         return np.diff(extreme_vertices(self.forest, self.frame.take(self.linked).shape)[1])
 
     @property
+    def brink_voxels(self) -> Ints:
+        return shape.brink_voxels(self.forest, self.frame.take(self.linked).shape)
+
+    @property
+    def entries(self) -> Ints:
+        return shape.entries(self.forest, list(crofton_weights(self.spacing)))
+
+    @property
+    def products(self) -> Floats:
+        return moments.products(self.sections, self.sums.low)
+
+    @property
+    def hull_points(self) -> hull.Points:
+        return hull.candidates(self.forest)
+
+    # From the tallies
+
+    def channels(self, name: str) -> dict[str, NDArray[Any]]:
+        if not columns.PROPERTIES[name].of_intensity:
+            return super().channels(name)
+        return {key: grey.column(name, self.frame.spacing) for key, grey in self.greys.items()}
+
+    @property
     def edge_length(self) -> Floats:
-        return shape.edge_lengths(self.forest, self.frame.take(self.linked).shape, self.spacing)
+        return np.asarray((self.brink_voxels * self.spacing).sum(axis=1))
 
     @cached_property
     def surface_area_crofton(self) -> Floats:
-        return shape.crofton_areas(self.forest, self.spacing)
+        weights = list(crofton_weights(self.spacing).values())
+        return np.asarray((self.entries * weights).sum(axis=1))
 
     @property
     def sphericity(self) -> Floats:
         return shape.sphericities(self.volume, self.surface_area_crofton, len(self.linked))
 
+    @cached_property
+    def covariances(self) -> Floats:
+        return moments.covariances(self.products, self.linked, self.spacing)
+
+    @cached_property
+    def variances(self) -> Floats:
+        return moments.variances(self.covariances)
+
     @property
     def inertia_tensor_eigvals(self) -> Floats:
-        return shape.inertia_eigenvalues(self.forest, self.spacing)
+        return np.asarray(self.variances.sum(axis=1, keepdims=True) - self.variances[:, ::-1])
+
+    @property
+    def axis_major_length(self) -> Floats:
+        return 2 * moments.radii(self.variances)[:, 0]
+
+    @property
+    def axis_minor_length(self) -> Floats:
+        return 2 * moments.radii(self.variances)[:, -1]
+
+    @property
+    def eccentricity(self) -> Floats:
+        return moments.eccentricities(self.variances)
+
+    @property
+    def orientation(self) -> Floats:
+        return moments.orientations(self.covariances)
+
+    @property
+    def ellipsoid_radii(self) -> Floats:
+        within_voxel = np.diag(np.square(self.spacing) / 12)
+        return moments.radii(moments.variances(self.covariances + within_voxel))
+
+    @cached_property
+    def hulls(self) -> hull.Hulls:
+        return hull.hulls(self.hull_points, len(self.ids))
+
+    @property
+    def feret_diameter(self) -> Floats:
+        return hull.diameters(self.hulls, self.spacing)
+
+    @property
+    def convex_volume(self) -> Floats:
+        return self.hulls.voxels * math.prod(self.spacing)
+
+    @property
+    def convexity(self) -> Floats:
+        return np.asarray(self.sums.voxels / self.hulls.voxels)
 
 
 def measure(
@@ -153,15 +236,15 @@ def measure(
     frame: Frame,
     near: Neighbourhood,
     names: Sequence[str],
-    image: Any,
+    images: Mapping[str, Any],
 ) -> Table:
     """The table of components that each lie within one frame of the separate axes."""
     if {"surface_area", "compactness"}.isdisjoint(names):
         sums = box_sums(sections, len(ids))
     else:
         sums = exact_sums(sections, len(ids), near.separate)
-    measures = ModelMeasures(frame, near.separate, ids, sums, sections, near.connectivity, image)
-    return measures.table(names)
+    model = sections, near.connectivity, images, names
+    return ModelMeasures(frame, near.separate, ids, sums, *model).table(names)
 
 
 def split_by_frame(
@@ -174,20 +257,7 @@ def split_by_frame(
     return sections.valued(kinds + 1), ids[sections.labels[examples] - 1]
 
 
-def contacts(sections: Sections, ids: labeled.Ids, frame: Frame, separate: Sequence[int]) -> Table:
+def contacts(pairs: LabelPairs, ids: labeled.Ids, frame: Frame, separate: Sequence[int]) -> Table:
     linked = columns.measured_axes(frame, separate)
-    area_of_bit = np.zeros(1 << frame.ndim)
-    area_of_bit[np.left_shift(1, linked)] = shape.face_areas(frame.take(linked).spacing)
-
-    def between_labels(batch: Contacts) -> Contacts:
-        return batch[sections.labels[batch["left"]] != sections.labels[batch["right"]]]
-
-    found = np.concatenate(map_contacts(sections, Neighbourhood(1, separate), between_labels))
-    smaller, larger = np.sort([sections.labels[found[side]] - 1 for side in ("left", "right")], 0)
-    examples, kinds = distinct([smaller, larger])
-    areas = np.bincount(kinds, found["overlap"] * area_of_bit[found["abutting"]], len(examples))
-    return {
-        "label_a": ids[smaller[examples]],
-        "label_b": ids[larger[examples]],
-        "area": areas.astype(np.float64),
-    }
+    areas = shape.surface_areas(pairs.shared[:, linked], frame.take(linked).spacing)
+    return {"label_a": ids[pairs.left], "label_b": ids[pairs.right], "area": areas}

@@ -1,0 +1,65 @@
+"""The intersection of labeled trees, which keeps a voxel where both give it the same label."""
+
+import numpy as np
+
+from ndevm.core.jit import Ends, Ints, at, kernel
+from ndevm.core.overlay import BOTH, overlay, same_trees
+from ndevm.core.sections import Level, Sections, offsets
+from ndevm.core.threads import run_ranges
+from ndevm.core.tidy import tidy
+
+# The label that agrees with every other, and gives way to it.
+ANY = 0
+
+
+def agree(left: Sections, right: Sections) -> Sections:
+    levels, rows = overlay(left.levels[:-1], right.levels[:-1], BOTH, same_trees(left))
+    counts = np.empty(len(rows.left), np.int64)
+    args = *left.levels[-1], left.labels, *right.levels[-1], right.labels, *rows, counts
+    cost = 4 * (left.runs + right.runs) + 15 * len(counts)
+    ends, labels = map(np.concatenate, zip(*run_ranges(_agree_rows, len(counts), cost, *args)))
+    return tidy(Sections((*levels, Level(offsets(counts), ends)), labels))
+
+
+def as_any(mask: Sections) -> Sections:
+    return mask.valued(np.full(mask.runs, ANY))
+
+
+def within(labels: Sections, mask: Sections) -> Sections:
+    return agree(labels, as_any(mask))
+
+
+@kernel
+def _agree_rows(
+    left_first: Ints,
+    left_ends: Ends,
+    left_labels: Ints,
+    right_first: Ints,
+    right_ends: Ends,
+    right_labels: Ints,
+    left: Ints,
+    right: Ints,
+    counts: Ints,
+    start: int,
+    stop: int,
+) -> tuple[Ends, Ints]:
+    most = 1
+    for pair in range(start, stop):
+        most += left_first[at(left[pair] + 1)] - left_first[at(left[pair])]
+        most += right_first[at(right[pair] + 1)] - right_first[at(right[pair])]
+    ends, labels = np.empty(2 * most, np.int32), np.empty(most, np.int64)
+    count = 0
+    for pair in range(start, stop):
+        i, left_end = left_first[at(left[pair])], left_first[at(left[pair] + 1)]
+        j, right_end = right_first[at(right[pair])], right_first[at(right[pair] + 1)]
+        before = count
+        while i < left_end and j < right_end:
+            left_high, right_high = left_ends[at(2 * i + 1)], right_ends[at(2 * j + 1)]
+            low = max(left_ends[at(2 * i)], right_ends[at(2 * j)])
+            high = min(left_high, right_high)
+            one, other = left_labels[at(i)], right_labels[at(j)]
+            ends[at(2 * count)], ends[at(2 * count + 1)], labels[at(count)] = low, high, one | other
+            count += (low < high) & ((one == other) | (min(one, other) == ANY))
+            i, j = i + (left_high <= right_high), j + (right_high <= left_high)
+        counts[pair] = count - before
+    return ends[: 2 * count], labels[:count]

@@ -1,0 +1,1 @@
+"""Work on labels that keeps them apart: edits, overlaps and tracks."""
