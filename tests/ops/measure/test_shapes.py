@@ -100,7 +100,7 @@ def test_lengths_are_measured_within_a_time_point():
 def test_solidity_points_to_convexity():
     labels = Components.from_array([[1]])
     for ask in (lambda: labels.measure("solidity"), lambda: labels.filter(solidity=(0, 1))):
-        with pytest.raises(EVMError, match="convexity"):
+        with pytest.raises(EVMError, match="Use 'convexity'"):
             ask()
 
 

@@ -67,7 +67,7 @@ def over_offsets(model: Sections, footprint: Footprint, keep: int, axis: int = 0
     """The union or intersection of the model shifted by each offset, in unbounded space."""
     if not footprint or not model.runs:
         return model
-    if not axis and (box := _as_box(footprint)):
+    if not axis and model.values is None and (box := _as_box(footprint)):
         return _over_box(model, box, keep)
     ranges_of: dict[Footprint, list[tuple[int, int]]] = {}
     for low, high, section in footprint:

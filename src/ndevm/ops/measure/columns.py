@@ -173,17 +173,17 @@ def channels(intensity: Any) -> list[str]:
 def unknown(what: str, name: Any, offered: Sequence[str]) -> EVMError:
     """The error for a name that is not offered, with the nearest one that is."""
     word = str(name).lower()
-    if word in _OF_ANOTHER_HULL:
-        return EVMError(
-            f"There is no {what} {name!r}. Use {_OF_ANOTHER_HULL[word]!r}, which rests on the hull "
-            "of the voxels' corners, and so differs a little from scikit-image's."
-        )
     known = {other: ours for other, ours in _OTHER_NAMES.items() if ours in PROPERTIES}
     known |= {ours.lower(): ours for ours in (*PROPERTIES, *offered) if what == "property"}
     known |= {ours.lower(): ours for ours in offered}
     starting = [other for other in known if len(word) > 3 and other.startswith(word)]
     nearest = [word] if word in known else starting or difflib.get_close_matches(word, known, 1)
     hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
+    if word in _OF_ANOTHER_HULL:
+        hint = (
+            f" Use {_OF_ANOTHER_HULL[word]!r}, which rests on the hull of the voxels' corners, "
+            "and so differs a little from scikit-image's."
+        )
     return EVMError(f"Unknown {what} {name!r}.{hint} Choose from: label, {', '.join(offered)}.")
 
 
