@@ -206,3 +206,20 @@ def test_a_folder_of_volumes_is_a_time_series(tmp_path, grey, suffix):
     series = ndevm.read(tmp_path)
     np.testing.assert_array_equal(series, [grey > 30, grey > 60])
     assert (series.axes, series.spacing, series.origin) == ("TZYX", (1, 2, 2, 2), (0, 1, 2, 3))
+
+
+@pytest.mark.parametrize("suffix", VOLUMES)
+@pytest.mark.parametrize("room", [100, 3000])
+def test_a_full_disk_leaves_the_old_file(tmp_path, rng, suffix, room):
+    resource = pytest.importorskip("resource")
+    mask = EVM.from_array(rng.random((20, 40, 300)) < 0.3)
+    ndevm.write(path := tmp_path / f"a{suffix}", mask)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    other, usual = ~mask, resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+    try:
+        with pytest.raises(OSError, match="File too large"):
+            ndevm.write(path, other)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before

@@ -117,3 +117,11 @@ def test_what_is_written_has_the_attributes_of_ilastik_and_fiji(tmp_path, grey, 
         assert attributes["element_size_um"].tolist() == [0.9, 0.3, 0.2]
         attributes["axistags"] = tags("zyx", (5, 4, 3))
     assert ndevm.read_labels(tmp_path / "a.h5").spacing == (5, 4, 3)
+
+
+def test_chunks_that_are_empty_or_cut_by_the_edge(tmp_path):
+    mask = EVM.from_boxes([[(15, 250, 3), (18, 260, 300)]], (40, 270, 600))
+    ndevm.write(tmp_path / "a.h5", mask)
+    with h5py.File(tmp_path / "a.h5") as file:
+        np.testing.assert_array_equal(file["data"], mask)
+        assert (file["data"].compression, file["data"].id.get_num_chunks()) == ("gzip", 8)

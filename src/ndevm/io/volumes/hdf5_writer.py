@@ -1,21 +1,26 @@
 """Write a mask, labels or a field as one HDF5 dataset, with ilastik's attributes."""
 
+import io
 import json
-from contextlib import closing
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
-from numpy.typing import NDArray
+import numpy as np
 
-from ndevm.core.blocks import Region, regions
+from ndevm.core.blocks import Region, regions, tiles, whole
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import OUTSIDE_SPACE, Frame
 from ndevm.core.progress import reported
 from ndevm.core.threads import stream
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
-from ndevm.io.source import plain_axes
+from ndevm.io.source import extent, plain_axes
 from ndevm.io.units import LENGTHS, converted, normalised
 from ndevm.io.volumes.hdf5 import geometry_of
 from ndevm.io.volumes.placement import placement_of
@@ -26,6 +31,39 @@ from ndevm.io.volumes.record import record_of
 _TYPE_FLAGS = dict.fromkeys(OUTSIDE_SPACE, 64) | {"C": 1, "T": 8}
 # Along x, y and z.
 _CHUNK_LENGTHS = (256, 256, 16)
+_LEVEL = 2
+
+
+class _Patient:
+    """A file whose writes fail only when `check` asks. HDF5 crashes if it cannot close a file."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = io.FileIO(file.fileno(), "r+", closefd=False)
+        self._error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, content: Any) -> None:
+        rest = memoryview(content).cast("B")
+        with self._noted():
+            while rest:
+                rest = rest[self._file.write(rest) :]
+
+    def truncate(self, size: int) -> None:
+        with self._noted():
+            self._file.truncate(size)
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+    @contextmanager
+    def _noted(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._error = self._error or error
 
 
 def write_hdf5(path: Path, pixels: Pixels) -> None:
@@ -36,21 +74,33 @@ def write_hdf5(path: Path, pixels: Pixels) -> None:
     lengths = dict(zip(placement_of(frame).space, _CHUNK_LENGTHS))
     chunks = tuple(min(lengths.get(axis, 1), length) for axis, length in enumerate(shape))
     blocks = regions(shape, pixels.dtype.itemsize, chunks)
+    packed = stream(partial(_packed_chunks, pixels, chunks), blocks)
+    with atomic_file(path) as draft, closing(packed):  # type: ignore[type-var]
+        patient = _Patient(draft)
+        with h5py.File(patient, "w") as file:
+            dataset = file.create_dataset(
+                "data", shape, pixels.dtype, chunks=chunks, compression=_LEVEL
+            )
+            dataset.attrs.update(_attributes(frame))
+            dataset.attrs["ndevm"] = record_of(frame, order, geometry_of(dataset))
+            for corner, content in chain.from_iterable(reported("Writing", packed, len(blocks))):
+                dataset.id.write_direct_chunk(corner, content)
+                patient.check()
+        patient.check()
 
-    def decoded(region: Region) -> NDArray[Any] | None:
-        # The first block is always stored, to tell an empty image from one that was never written.
-        return pixels.block(region, 1) if region is blocks[0] or pixels.any_in(region) else None
 
-    with atomic_file(path) as draft, h5py.File(draft, "w") as file:
-        dataset = file.create_dataset(
-            "data", shape, pixels.dtype, chunks=chunks, compression="gzip", compression_opts=2
-        )
-        dataset.attrs.update(_attributes(frame))
-        dataset.attrs["ndevm"] = record_of(frame, order, geometry_of(dataset))
-        with closing(stream(decoded, blocks)) as results:  # type: ignore[type-var]
-            for block, region in zip(reported("Writing", results, len(blocks)), blocks):
-                if block is not None:
-                    dataset[region] = block
+def _packed_chunks(
+    pixels: Pixels, chunks: tuple[int, ...], region: Region
+) -> list[tuple[tuple[int, ...], bytes]]:
+    """Empty chunks are left out, but for the first, or the image might pass for never written."""
+    packed = []
+    for part in tiles(region, chunks):
+        corner = tuple(one.start for one in part)
+        if not any(corner) or pixels.any_in(part):
+            chunk = np.zeros(chunks, pixels.dtype)
+            chunk[whole(extent(part))] = pixels.block(part, 1)
+            packed.append((corner, zlib.compress(chunk.data, _LEVEL)))
+    return packed
 
 
 def _attributes(frame: Frame) -> dict[str, Any]:
