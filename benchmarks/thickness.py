@@ -11,8 +11,8 @@ from timing import geometric_mean, goal, heading, ms, race, row
 from ndevm import EVM
 
 
-def foam(side: int = 200, cells: int = 20, wall: float = 3) -> Mask:
-    """The cells of a Voronoi diagram, some 70 voxels across, between thin walls."""
+def foam(side: int = 128, cells: int = 20, wall: float = 3) -> Mask:
+    """The cells of a Voronoi diagram, some 50 voxels across, between thin walls."""
     seeds = KDTree(np.random.default_rng(0).random((cells, 3)) * side)
     nearest = seeds.query(np.indices((side,) * 3, np.int16).reshape(3, -1).T, 2, workers=-1)[0]
     return (nearest[:, 1] - nearest[:, 0] > wall).reshape((side,) * 3)

@@ -59,6 +59,12 @@ table = dip.MeasurementTool.Measure(labels, grey, ["Size", "Center", "Minimum", 
 pd.DataFrame(np.asarray(table)).to_csv(sys.argv[2])
 """,
 }
+OUR_PORES = """
+import sys, math, ndevm, pandas as pd
+pores = ndevm.read(sys.argv[1])
+print(pores.num_pixels / math.prod(pores.shape))
+pd.DataFrame(pores.thickness().sizes()).to_csv(sys.argv[2])
+"""
 PORESPY = """
 import sys, pandas as pd, porespy, tifffile
 pores = tifffile.imread(sys.argv[1]) > 0
@@ -124,7 +130,7 @@ def nuclei_job(_: Inputs) -> None:
         image, table = Path(folder, "nuclei.tif"), Path(folder, "nuclei.csv")
         ours = "-m", "ndevm", "label", image, "--smooth", SIGMA, "--threshold", "otsu", "--split"
         ours += "--intensity", "--table", table
-        write_nuclei(image, TILE, light)
+        write_nuclei(image, CROPS["DIPlib"], light)
         run_process(*ours)  # It may have to compile.
         run = _runner("From a grey TIFF of touching nuclei to their table", table)
         write_nuclei(image, WHOLE, light)
@@ -149,12 +155,11 @@ def rock_job(inputs: Inputs) -> None:
     rock = np.pad(rock, [(0, (ROCK_TILES - 1) * length) for length in rock.shape], "symmetric")
     with tempfile.TemporaryDirectory() as folder:
         image, table = Path(folder, "rock.tif"), Path(folder, "sizes.csv")
-        ours = "-m", "ndevm", "thickness", image, "--table", table
-        theirs = "-c", PORESPY, image, table
+        ours, theirs = (("-c", script, image, table) for script in (OUR_PORES, PORESPY))
         tifffile.imwrite(image, rock[:60, :60, :60].astype(np.uint8))
-        for arguments in (ours, theirs):  # Both may have to compile.
-            run_process(*arguments)
+        run_process(*theirs)
         tifffile.imwrite(image, rock.astype(np.uint8))
+        run_process(*ours)  # Both may have to compile. Only a large stack is read in blocks.
         run = _runner(f"From {inputs.title('rock_3d')} to porosity and pore sizes", table)
         seconds = run("ndevm", rock.size, *ours)[0]
         ratio = run("PoreSpy", rock.size, *theirs)[0] / seconds

@@ -24,7 +24,7 @@ _MOST_BLOCKS = 24
 class _Cell:
     region: Region
     lock: Lock = field(default_factory=Lock)
-    values: NDArray[Any] | None = None
+    values: Any = None
 
 
 class RecentBlocks:
@@ -58,18 +58,15 @@ class RecentBlocks:
             while len(self._cells) > self._capacity:
                 self._cells.popitem(last=False)
         # Threads that need the same cells share the reading before any of them waits.
+        for wait, cell in itertools.product((False, True), cells):
+            self._load(cell, wait)
+        out = np.empty([part.stop - part.start for part in region], cells[0].values.dtype)
         for cell in cells:
-            self._load(cell, wait=False)
-        loaded = [self._load(cell, wait=True) for cell in cells]
-        out = np.empty([part.stop - part.start for part in region], np.float32)
-        for cell, values in zip(cells, loaded):
-            assert values is not None
             common = tuple(
                 slice(max(ours.start, its.start), min(ours.stop, its.stop))
                 for ours, its in zip(region, cell.region)
             )
-            with np.errstate(over="ignore"):
-                out[within(common, region)] = values[within(common, cell.region)]
+            out[within(common, region)] = cell.values[within(common, cell.region)]
         return out
 
     def _recalled(self, index: tuple[int, ...]) -> _Cell:
@@ -83,11 +80,10 @@ class RecentBlocks:
         self._cells.move_to_end(index)
         return self._cells[index]
 
-    def _load(self, cell: _Cell, wait: bool) -> NDArray[Any] | None:
+    def _load(self, cell: _Cell, wait: bool) -> None:
         if cell.values is None and cell.lock.acquire(wait):
             try:
                 if cell.values is None:
                     cell.values = read_block(self._source, cell.region)
             finally:
                 cell.lock.release()
-        return cell.values

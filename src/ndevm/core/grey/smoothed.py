@@ -22,6 +22,8 @@ from ndevm.core.threads import run_all, stream
 _WIDEST_SIGMA = 250
 # The margin that a tile reads on each side is at most this share of it.
 _TILE_REACHES = 4
+# A block is filtered in so many pieces, whose temporaries then stay in the processor's cache.
+_PIECES = 16
 
 
 def voxel_sigmas(frame: Frame, smooth: Any) -> tuple[float, ...]:
@@ -60,6 +62,7 @@ class Smoothed:
         self.halo = tuple(map(reach, self.sigmas))
         least = [_TILE_REACHES * margin for margin in self.halo]
         self.chunks = tuple(block_shape(self.shape, self.dtype.itemsize, least))
+        self._piece = block_shape(self.shape, self.dtype.itemsize * _PIECES, least)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -98,7 +101,7 @@ class Smoothed:
     def _read(self, region: Region) -> Singles:
         held = grown(region, self.halo, self.shape)
         block, inside = read_block(self.source, held), within(region, held)
-        parts = tiles(inside, self.chunks)
+        parts = tiles(inside, self._piece)
         if len(parts) == 1:
             return gaussian(block, self.sigmas, inside)
         out = np.empty([part.stop - part.start for part in region], np.float32)

@@ -13,7 +13,7 @@ from ndevm.ops.pores.balls import HIGH, LOW, Balls
 from ndevm.ops.pores.rows import strides
 
 # A large ball meets many tiles. So many meetings are listed at once.
-MOST_MEMBERS = 1 << 21
+MOST_MEMBERS = 1 << 22
 
 
 class Tiles(NamedTuple):
@@ -25,17 +25,19 @@ class Tiles(NamedTuple):
 
 
 def rounds_of_tiles(balls: Balls, shape: Sequence[int], bits: Ints) -> Iterator[Tiles]:
-    """Tiles of ``2**bits`` voxels along each axis. No ball is larger than one that came earlier."""
+    """Tiles of ``2**bits`` voxels along each axis. Each gets its balls from the largest down."""
     grid = (np.array(shape) - 1 >> bits) + 1
     sizes = balls.squares.view(np.int32)
-    order, counts = order_by([sizes.max() - sizes]), np.empty(len(sizes), np.int64)
+    ranks, counts = sizes.max() - sizes, np.empty(len(sizes), np.int64)
     _count_tiles(balls.corners, bits, counts)
+    # A single round is listed in raster order, which is far kinder to the cache.
+    order = order_by([ranks]) if counts.sum() > MOST_MEMBERS else np.arange(len(ranks))
     first = offsets(counts[order])
     cuts = np.searchsorted(first, np.arange(0, first[-1], MOST_MEMBERS))
     for start, stop in pairwise(np.unique([*cuts, len(order)])):
         keys, members = np.empty((2, first[stop] - first[start]), np.int64)
         _list_tiles(balls.corners, order[start:stop], bits, strides(grid.tolist()), keys, members)
-        by_tile = order_by([keys])
+        by_tile = order_by([keys, ranks[members]])
         keys, members = keys[by_tile], members[by_tile]
         bounds = np.append(np.flatnonzero(np.diff(keys, prepend=-1)), len(keys))
         origins = np.column_stack(np.unravel_index(keys[bounds[:-1]], grid)) << bits
