@@ -1,5 +1,3 @@
-import math
-
 import dense
 import dense_distances as reference
 import numpy as np
@@ -14,15 +12,20 @@ from ndevm.ops.algebra.footprints import Ball
 from ndevm.ops.distance import balls, stamps
 
 
+def force(monkeypatch, shifts):
+    monkeypatch.setattr(
+        balls, "_shifts_are_cheaper", lambda model, *_, **__: shifts or model.ndim == 1
+    )
+
+
 @pytest.fixture(params=["stamps", "shifts"])
 def either_way(request, monkeypatch):
-    cost = 0 if request.param == "stamps" else math.inf
-    monkeypatch.setattr(balls, "_stamping_cost", lambda *_: cost)
+    force(monkeypatch, request.param == "shifts")
 
 
 @pytest.fixture
 def stamped(monkeypatch):
-    monkeypatch.setattr(balls, "_stamping_cost", lambda *_: 0)
+    force(monkeypatch, False)
 
 
 def padding(footprint):

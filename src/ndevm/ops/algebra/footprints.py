@@ -22,8 +22,8 @@ Footprint: TypeAlias = tuple[tuple[int, int, "Footprint"], ...]
 
 # A voxel exactly on the sphere stays in, whatever the rounding of the spacing.
 ON_THE_SPHERE = 1 + 1e-9
-# A radius of up to so many steps is taken even by an image that is smaller.
-_NEVER_ABSURD = 500
+# A ball in a box of up to so many voxels is taken even by an image that is smaller.
+_NEVER_ABSURD = 1 << 26
 
 
 def ball(radius: float, spacing: Sequence[float]) -> Flags:
@@ -114,11 +114,13 @@ def choose(
     if radius is None:
         return _parse(footprint, frame, frame.flat_axes(separate))
     radius, space = checked_length(radius, "radius"), frame.space_axes(separate)
-    across = math.hypot(*(frame.shape[axis] * frame.spacing[axis] for axis in space))
-    if radius > max(across, _NEVER_ABSURD * min(frame.spacing[axis] for axis in space)):
+    reach = _reach(radius, [frame.spacing[axis] for axis in space])
+    lengths = [frame.shape[axis] for axis in space]
+    if max(reach) > math.hypot(*lengths) and math.prod(2 * n + 1 for n in reach) > _NEVER_ABSURD:
         raise EVMError(
-            f"A radius of {radius:g} is more than the whole image, which is {across:g} across. "
-            f"It is measured in {frame.unit or 'the unit of the spacing'}."
+            f"A radius of {radius:g} is more than the whole image, which is "
+            f"{' x '.join(map(str, lengths))} voxels with the spacing {frame.spacing}. "
+            f"Give it in {frame.unit or 'the unit of the spacing'}."
         )
     most = [MAX_AXIS_LENGTH if whole else length for length in frame.shape]
     return Ball.of(radius, frame.spacing, [n * (axis in space) for axis, n in enumerate(most)])

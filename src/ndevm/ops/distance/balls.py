@@ -1,8 +1,8 @@
 """Morphology with a ball. The functions are those of `algebra.morphology`, with the same results.
 
-Each is made of dilations, and each dilation goes the cheaper of two ways. Booleans of shifted
-models cost what the model's boxes do, for every corner of the ball. Stamps cost little for each
-radius, but visit the whole bounding box.
+Each erosion and dilation goes the cheaper of two ways. Booleans of shifted models cost what the
+model's boxes do, for every corner of the ball. Stamps cost little more for a larger ball, but visit
+the whole bounding box. They erode by dilating the background.
 """
 
 import math
@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from ndevm.core.overlay import BOTH, LEFT_ONLY, UNION, combine
-from ndevm.core.sections import Sections, box_forest, empty, full, shift
+from ndevm.core.sections import Sections, box_forest, full, shift
 from ndevm.core.select import window
 from ndevm.core.tidy import tidy
+from ndevm.ops.algebra import morphology
 from ndevm.ops.algebra.boolean import complement
 from ndevm.ops.algebra.footprints import Ball
-from ndevm.ops.algebra.morphology import Shape, clip, over_offsets
+from ndevm.ops.algebra.morphology import Shape
 from ndevm.ops.distance.lanes import VECTOR_BYTES
 from ndevm.ops.distance.stamps import stamp
 from ndevm.ops.distance.values import weighted_slabs
@@ -29,6 +30,8 @@ def dilate(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections
 def erode(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
     if not model.runs:
         return model
+    if _shifts_are_cheaper(model, shape, ball, handicap=2):
+        return morphology.erode(model, shape, ball.footprint(), outside)
     eroded = combine(model, _grow(_background(model, shape, ball), shape, ball), LEFT_ONLY)
     return eroded if outside else combine(eroded, _inner(shape, ball), BOTH)
 
@@ -69,34 +72,34 @@ def _background(model: Sections, shape: Shape, ball: Ball) -> Sections:
         around = box_forest(np.array([[low, high]]))
     else:
         box = Ball(np.full([steps + 1 for steps in margins[:-1]], margins[-1] + 1))
-        around = clip(over_offsets(model, box.footprint(), UNION), shape)
+        around = morphology.dilate(model, shape, box.footprint(), False)
     return combine(around, model, LEFT_ONLY)
 
 
 def _grow(model: Sections, shape: Shape, ball: Ball) -> Sections:
     if not model.runs:
-        return empty(model.ndim)
+        return model
+    if _shifts_are_cheaper(model, shape, ball):
+        return morphology.dilate(model, shape, ball.footprint(), False)
     low, high = _bounds(model, shape, ball.reach)
     box = [b - a for a, b in zip(low, high)]
-    if model.ndim == 1 or _shifting_cost(model, ball) < _stamping_cost(model, box, ball):
-        return clip(over_offsets(model, ball.footprint(), UNION), shape)
     return shift(stamp(shift(model, [-start for start in low]), box, ball), low)
 
 
-def _shifting_cost(model: Sections, ball: Ball) -> float:
-    """Roughly nanoseconds, like `_stamping_cost`."""
-    corners = ball.halves > 0
-    for axis in range(corners.ndim):
-        corners &= np.diff(ball.halves, axis=axis, append=0) < 0
-    doublings = sum((2 * steps).bit_length() for steps in ball.reach[:-1])
-    booleans = doublings + 2**model.ndim * (int(corners.sum()) - 1)
-    # Each corner also leaves its steps on every box.
-    return booleans * (100_000 + 10 * model.runs * math.sqrt(corners.sum()))
-
-
-def _stamping_cost(model: Sections, box: Shape, ball: Ball) -> float:
-    level, rows = model.levels[-1], math.prod(box[:-1])
+def _shifts_are_cheaper(model: Sections, shape: Shape, ball: Ball, handicap: int = 1) -> bool:
+    """By rough estimates in nanoseconds. That of the stamps counts `handicap` times."""
+    outermost = ball.halves > 0
+    for axis in range(outermost.ndim):
+        outermost &= np.diff(ball.halves, axis=axis, append=0) < 0
+    corners = int(outermost.sum())
+    if corners == 1:  # A box, which takes a few Booleans whatever its size.
+        return True
+    # Each corner also leaves its steps on every box of the model.
+    shifting = 2 ** (model.ndim - 1) * corners * (100_000 + 5 * model.runs * corners**0.25)
+    low, high = _bounds(model, shape, ball.reach)
+    level, rows = model.levels[-1], math.prod(b - a for a, b in zip(low[:-1], high))
     spans = (level.high - level.low + 2 * ball.reach[-1]) // VECTOR_BYTES + 1
     cells = float(weighted_slabs(model, spans.astype(np.int64)).sum())
     planes = math.prod(2 * steps + 1 for steps in ball.reach[:-2])
-    return 200_000 + cells * (10 + planes) + rows * (30 + (box[-1] + VECTOR_BYTES) / 16)
+    stamping = 500_000 + cells * (10 + planes) + rows * (30 + (high[-1] - low[-1]) / 16)
+    return bool(shifting < handicap * stamping)
