@@ -87,3 +87,8 @@ def test_track(run, source):
 def test_tracking_needs_time(refused, mask):
     for options in ("", "--threshold 1"):
         assert "--axes" in refused(f"track mask.tif {options} --ctc ctc")
+
+
+def test_no_track_goes_on_in_another_channel(run):
+    np.save("mask.npy", np.ones((3, 2, 4, 4), bool))
+    assert run("track mask.npy --axes TCYX").stdout == "mask.npy: 2 tracks, 0 divisions\n"

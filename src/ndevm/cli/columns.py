@@ -46,7 +46,7 @@ class Columns:
     def first_file(self) -> Keys | None:
         """How the first grey image is opened, if it is a file of its own."""
         file, channel = next(iter(self._greys().values()), (None, None))
-        return file and self._opening(file, channel)
+        return self._opening(file, channel) if file else None
 
     def _opening(self, file: Path, channel: int | None) -> Keys:
         # Its calibration plays no part, and so needs no warning.

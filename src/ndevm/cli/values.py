@@ -76,7 +76,7 @@ def axes(text: str | None) -> str | list[int | str] | None:
         return "".join(words).upper() or []
     if not all(word.isalpha() or word.removeprefix("-").isdecimal() for word in words):
         raise EVMError(f"Axes are letters or indices, as TC or 0,2, got {text!r}.")
-    return [axis for word in words for axis in (word if word.isalpha() else [int(word)])]  # type: ignore[attr-defined]
+    return [axis for word in words for axis in (word if word.isalpha() else [int(word)])]
 
 
 def axis(text: str | None, option: str) -> int | str | None:

@@ -38,26 +38,26 @@ class Pool(Executor):
     """
 
     def __init__(self, count: int, name: str) -> None:
-        self._threads: Executor | None = None
+        self._workers: Executor | None = None
         with suppress(RuntimeError):  # By then even the import fails.
             from concurrent.futures import ThreadPoolExecutor
 
-            self._threads = ThreadPoolExecutor(count, name)
+            self._workers = ThreadPoolExecutor(count, name)
 
     def submit(self, job: Callable[..., Result], /, *args: Any, **named: Any) -> Future[Result]:
         future: Future[Result] = Future()
         # A pool that fails to start a thread has queued the job even so. It must run only once.
         unclaimed = [partial(job, *args, **named)]
         with suppress(RuntimeError):
-            if self._threads:
-                self._threads.submit(_fulfil, future, unclaimed)
+            if self._workers:
+                self._workers.submit(_fulfil, future, unclaimed)
                 return future
         _fulfil(future, unclaimed)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        if self._threads:
-            self._threads.shutdown(wait)
+        if self._workers:
+            self._workers.shutdown(wait)
 
 
 def _fulfil(future: Future[Result], unclaimed: list[Any]) -> None:

@@ -35,7 +35,7 @@ def thickness(
     from ndevm.io.output.pictures import write_size_plot
 
     keys = {"inlet": values.axis(inlet, "--inlet"), "separate": values.axes(separate)}
-    steps = [reading.step(), {"do": "thickness", **keys}]
+    steps = [reading.step(name="mask"), {"do": "thickness", **keys}]
     if saving.table or saving.out_dir or plot:
         steps.append({"do": "sizes", "separate": keys["separate"]})
     batch = batch_of(steps, inputs, saving)
@@ -45,12 +45,14 @@ def thickness(
             batch, plot, lambda to, done: write_size_plot(to, done.tables["sizes"], done.frame)
         )
     if summary:
-        batch.gather(summary, lambda done: {k: [v] for k, v in _statistics(done.value).items()})
+        batch.gather(summary, lambda done: {k: [v] for k, v in _statistics(done).items()})
     execute(batch, _show, runner_for(way, batch))
 
 
-def _statistics(field: Any) -> dict[str, float]:
+def _statistics(done: Any) -> dict[str, float]:
+    field, mask = done.value, done.result._named["mask"]
     return {
+        "volume_fraction": mask.num_pixels / (math.prod(mask.shape) or math.nan),
         "thickness_mean": field.mean(),
         "thickness_std": field.std(),
         "thickness_max": field.max(),
@@ -60,7 +62,7 @@ def _statistics(field: Any) -> dict[str, float]:
 def _show(done: Any) -> None:
     from ndevm.cli.totals import amount
 
-    mean, deviation, largest = _statistics(done.value).values()
+    fraction, mean, deviation, largest = _statistics(done).values()
     if math.isnan(largest):
         terminal.result(f"{done.path}: no foreground, and so no thickness")
         return
@@ -73,3 +75,4 @@ def _show(done: Any) -> None:
     figures = {"mean": mean, "deviation": deviation, "maximum": largest}
     words = (f"{name} {amount(number, done.frame.unit)}" for name, number in figures.items())
     terminal.result(f"{done.path}: {', '.join(words)}")
+    terminal.aside(f"  volume fraction {fraction:.6g}")

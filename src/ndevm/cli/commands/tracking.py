@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import ndevm
 from ndevm.cli import terminal, values
 from ndevm.cli.commands.labeling import Finding
 from ndevm.cli.options import WRITTEN, Force, Reading, Saving
@@ -36,23 +35,27 @@ def track(
     frame are found first.
     """
     from ndevm.cli.running import batch_of, execute, labeling_masks
-    from ndevm.io.output.tracks import claim_tracks
+    from ndevm.io.output.tracks import claim_tracks, write_claimed_tracks
+    from ndevm.methods.label_tracks import time_axis
     from ndevm.recipe.inputs import Inputs
 
-    apart = values.axes(finding.separate)
-    each_frame = ["T", *(apart or [])]
+    terminal.working_on(path)
+    frame = Inputs([path]).open(reading.opening()).frame
+    time_axis(frame)
+    # No object goes on in another channel or stage position.
+    each_frame = frame.axis_set([*frame.outside_space, *(values.axes(finding.separate) or [])])
     if reading.foreground() or replace(finding, separate=None) != Finding():
-        steps = [reading.step(), *replace(finding, separate=f"T,{finding.separate or ''}").steps()]
+        finding = replace(finding, separate=",".join(map(str, each_frame)))
+        steps = [reading.step(), *finding.steps()]
     else:
         steps = [reading.labels_step()]
-    steps.append({"do": "track", "separate": apart})
+    steps.append({"do": "track", "separate": each_frame})
     batch = batch_of(steps, [path], Saving(output, force=force))
     batch.keep_table(table)
     if ctc:
-        frame = Inputs([path]).open(reading.opening()).frame
         batch.keep_file(
             ctc,
-            lambda to, done: ndevm.write_tracks(to, done.result._returned),
+            lambda to, done: write_claimed_tracks(to, done.result._returned),
             lambda outputs, to: claim_tracks(outputs, to, frame),
         )
     execute(batch, _show, labeling_masks(separate=each_frame))
