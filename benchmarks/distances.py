@@ -111,7 +111,9 @@ def splitting(inputs: Inputs) -> None:
     ratios = []
     for name, mask in _masks(inputs):
         # DIPlib leaves dams and merges by another rule, so the pieces are not compared.
-        seconds, theirs = race({job.__name__: partial(job, mask) for job in (ours, diplib)}).values()
+        seconds, theirs = race(
+            {job.__name__: partial(job, mask) for job in (ours, diplib)}
+        ).values()
         ratios.append(theirs / seconds)
         row(name, ms(seconds), ms(theirs), ratios[-1])
     _goals("split_touching(), against DIPlib's distance and watershed", ratios, 4)

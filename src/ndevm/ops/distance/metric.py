@@ -46,9 +46,13 @@ class Metric(NamedTuple):
 
 def checked_length(length: Any, what: str) -> float:
     """A radius or a depth as a float, or an error that says what is wrong with it."""
-    if isinstance(length, bool) or not (isinstance(length, Real) and 0 <= length < math.inf):
+    is_number = isinstance(length, Real) and not isinstance(length, bool)
+    if not (is_number and 0 <= length < math.inf):
         raise EVMError(f"{what} must be a finite number, 0 or more, got {length!r}.")
-    return float(length if isinstance(length, np.floating) else min(length, sys.float_info.max))
+    try:
+        return float(length)
+    except OverflowError:  # A whole number beyond any float.
+        return sys.float_info.max
 
 
 def _common_step(steps: Sequence[float]) -> float:

@@ -92,7 +92,7 @@ def _run_passes(
 def _stacks(spans: Ints, places: Ends, shape: Sequence[int], axis: int | None) -> tuple[Ints, Ints]:
     """The order of the spans along this axis, and its stacks. With no axis each span is one."""
     along = np.zeros(len(places), np.int32) if axis is None else places[:, axis]
-    across = [places[:, k] for k in range(places.shape[1]) if k != axis]
+    across: list[Ends | Ints] = [places[:, k] for k in range(places.shape[1]) if k != axis]
     across.append(spans[:-1, LOW] // STRIP)
     order = order_by(across)
     along = along[order]
