@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial import SphericalVoronoi
 
 from ndevm import EVM, Components, EVMError
+from ndevm.ops.measure import summary
 from ndevm.ops.measure.directions import crofton_weights
 
 
@@ -66,7 +67,9 @@ def test_a_tilted_ellipse_has_its_perimeter_at_any_spacing(spacing):
 
 
 @pytest.mark.parametrize("ndim", [1, 2, 3, 4, 5])
-def test_totals_agree_with_dense_ones_in_each_frame(ndim):
+@pytest.mark.parametrize("part_runs", [3, 10**6])
+def test_totals_agree_with_dense_ones_in_each_frame(ndim, part_runs, monkeypatch):
+    monkeypatch.setattr(summary, "_PART_RUNS", part_runs)
     for rng, mask in dense.masks(ndim):
         labels, spacing = dense.random_labels(rng, mask.shape), rng.uniform(0.2, 3, ndim)
         separate = sorted(rng.choice(ndim, rng.integers(ndim), replace=False).tolist())

@@ -7,6 +7,7 @@ import pytest
 from skimage.segmentation import expand_labels
 
 from ndevm import EVM, Components, EVMError
+from ndevm.ops.objects import expand
 
 
 def nearest_labels(labels, spacing, distance, separate=()):
@@ -31,7 +32,10 @@ def sparse_labels(rng, shape):
 
 
 @pytest.mark.parametrize("ndim", [1, 2, 3, 4, 5])
-def test_each_voxel_joins_the_nearest_label(ndim):
+@pytest.mark.parametrize("voxels_per_step", [0, 1000], ids=["merged", "swept"])
+def test_each_voxel_joins_the_nearest_label(ndim, voxels_per_step, monkeypatch):
+    monkeypatch.setattr(expand, "_VOXELS_PER_STEP", voxels_per_step)
+    monkeypatch.setattr(expand, "_BATCH", 50)
     for rng, mask in dense.masks(ndim, 30):
         labels = sparse_labels(rng, mask.shape)
         separate = rng.choice(ndim, rng.integers(ndim) * rng.integers(2), replace=False).tolist()

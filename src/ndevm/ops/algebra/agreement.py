@@ -13,12 +13,15 @@ ANY = 0
 
 
 def agree(left: Sections, right: Sections) -> Sections:
+    """The result need not be tidy."""
     levels, rows = overlay(left.levels[:-1], right.levels[:-1], BOTH, same_trees(left))
     counts = np.empty(len(rows.left), np.int64)
     args = *left.levels[-1], left.labels, *right.levels[-1], right.labels, *rows, counts
     cost = 4 * (left.runs + right.runs) + 15 * len(counts)
     ends, labels = map(np.concatenate, zip(*run_ranges(_agree_rows, len(counts), cost, *args)))
-    return tidy(Sections((*levels, Level(offsets(counts), ends)), labels))
+    agreed = Sections((*levels, Level(offsets(counts), ends)), labels)
+    # Tidying costs as much as the work, and pays only where thick slabs were cut into many.
+    return tidy(agreed) if 4 * len(counts) > 5 * (len(left.levels[-1].first) - 1) else agreed
 
 
 def as_any(mask: Sections) -> Sections:
@@ -26,7 +29,7 @@ def as_any(mask: Sections) -> Sections:
 
 
 def within(labels: Sections, mask: Sections) -> Sections:
-    return agree(labels, as_any(mask))
+    return tidy(agree(labels, as_any(mask)))
 
 
 @kernel

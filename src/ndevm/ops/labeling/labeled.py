@@ -23,7 +23,10 @@ def encode(array: Any, shape: tuple[int, ...]) -> tuple[Sections, Ids]:
     """The tree of a label image, read a block at a time, and the id that each rank stands for."""
 
     def block_sections(block: NDArray[Any], region: Region) -> Sections:
-        return shift(tidy(label_sections(_whole_labels(block))), [part.start for part in region])
+        sections = tidy(label_sections(block if block.dtype.kind in "iu" else _whole_labels(block)))
+        if block.dtype.kind == "i":  # The runs' few values tell as much as all voxels.
+            _whole_labels(sections.labels.astype(block.dtype))
+        return shift(sections, [part.start for part in region])
 
     if fits_at_once(array):
         return ranked(block_sections(read_block(array, whole(shape)), whole(shape)))
@@ -39,8 +42,6 @@ def encode(array: Any, shape: tuple[int, ...]) -> tuple[Sections, Ids]:
 def _whole_labels(block: NDArray[Any]) -> NDArray[Any]:
     if block.dtype.kind == "b":
         return block.astype(np.uint8)
-    if block.dtype.kind == "u":
-        return block
     if block.dtype.kind == "f":
         block = np.where(np.isnan(block), 0, block).astype(np.result_type(block, np.float32))
         wrong = (block < 0) | (block >= 2.0**64) | (block != np.floor(block))

@@ -29,8 +29,7 @@ def _euler(forest: Sections, closed: bool) -> Ints:
         return np.diff(level.first)
     sections = forest.below(0)
     slabs = _euler(sections, closed)
-    abuts = np.append(False, level.low[1:] == level.high[:-1])
-    after = np.flatnonzero(abuts & ~np.isin(np.arange(len(abuts)), level.first, kind="table"))
+    after = np.flatnonzero(level.follows())
     pairs = Pairs(after - 1, after)
     joints = _euler(combine(sections, sections, UNION if closed else BOTH, pairs), closed)
     slabs[after] -= slabs[after - 1] + slabs[after] - joints if closed else joints

@@ -78,7 +78,8 @@ def survey(
 
     first, held, filled = offsets(voxels), None, NO_INTS
     regions = [whole(image.shape)] if _is_read_in_place(image) else regions_of(image)
-    for loaded in reported("Measuring intensity", stream(load, regions), len(regions)):
+    blocks = stream(load, regions) if len(regions) > 1 else map(load, regions)
+    for loaded in reported("Measuring intensity", blocks, len(regions)):
         if not loaded:
             continue
         _accumulate(stats, *loaded)

@@ -9,12 +9,10 @@ from ndevm.core.errors import EVMError
 from ndevm.core.jit import Floats, Ints
 from ndevm.core.keys import field, field_shifts
 from ndevm.core.ordering import order_by
-from ndevm.core.overlay import BOTH, combine
-from ndevm.core.progress import reported
-from ndevm.core.sections import Sections, offsets, shift
+from ndevm.core.sections import Sections, offsets
 from ndevm.core.sweep import extreme_vertices
-from ndevm.ops.measure.directions import Step, crofton_weights
-from ndevm.ops.measure.sums import tree_voxels
+from ndevm.ops.measure.directions import crofton_weights
+from ndevm.ops.measure.intercepts import entries
 
 
 def face_areas(spacing: Sequence[float]) -> Floats:
@@ -53,14 +51,6 @@ def crofton_areas(forest: Sections, spacing: Sequence[float]) -> Floats:
         )
     weights = crofton_weights(spacing)
     return np.asarray((entries(forest, list(weights)) * list(weights.values())).sum(axis=1))
-
-
-def entries(forest: Sections, steps: Sequence[Step]) -> Ints:
-    """For each tree and step, how many of its voxels lie that step behind an empty one."""
-    voxels, found = tree_voxels(forest), np.empty((forest.trees, len(steps)), np.int64)
-    for column, step in reported("Counting intercepts", zip(found.T, steps), len(steps)):
-        column[:] = voxels - tree_voxels(combine(forest, shift(forest, step), BOTH))
-    return found
 
 
 def sphericities(volume: Floats, area: Floats, ndim: int) -> Floats:

@@ -11,13 +11,18 @@ from ndevm.core.frame import Frame
 from ndevm.core.jit import Ints
 from ndevm.core.limits import check_memory
 from ndevm.core.ordering import distinct
+from ndevm.core.progress import run_reported
 from ndevm.core.sections import Sections, boxes
-from ndevm.core.select import unroll
+from ndevm.core.select import unroll, window
+from ndevm.core.threads import run_all
 from ndevm.ops.labeling import labeled
 from ndevm.ops.measure import columns, shape
 from ndevm.ops.measure.directions import Step, crofton_weights
 from ndevm.ops.measure.euler import euler_numbers
+from ndevm.ops.measure.intercepts import crossings
 from ndevm.ops.measure.sums import tree_voxels
+
+_PART_RUNS = 1 << 17
 
 
 class Totals(NamedTuple):
@@ -36,10 +41,43 @@ def summary(
 ) -> dict[str, NDArray[Any]]:
     counts = np.array([count])
     if separate:
-        frames = _frame_count(frame, separate)
-        sections, places = _with_frames(sections, frame, separate)
-        counts = np.bincount(places[distinct([sections.labels, places])[0]], minlength=frames)
-    return table(counts, totals(sections, frame, separate, connectivity), frame, separate)
+        counts = _counts(sections, count, frame, separate)
+    return table(counts, _totals_by_parts(sections, frame, separate, connectivity), frame, separate)
+
+
+def _counts(sections: Sections, count: int, frame: Frame, separate: Sequence[int]) -> Ints:
+    frames = _frame_count(frame, separate)
+    sections, places = _with_frames(sections, frame, separate)
+    some_place = np.zeros(count + 1, np.int64)
+    some_place[sections.labels] = places
+    # Only a label that runs through several frames needs its runs sorted.
+    elsewhere = np.flatnonzero(places != some_place[sections.labels])
+    further = elsewhere[distinct([sections.labels[elsewhere], places[elsewhere]])[0]]
+    return np.bincount(np.append(some_place[1:], places[further]), minlength=frames)
+
+
+def _totals_by_parts(
+    sections: Sections, frame: Frame, separate: Sequence[int], connectivity: int
+) -> Totals:
+    """A large model is taken a few planes at a time, so that little is held beside it."""
+    axis = next((axis for axis, length in enumerate(frame.shape) if length > 1), 0)
+    every = max(1, sections.levels[axis].size * _PART_RUNS // max(sections.runs, 1))
+    cuts = sections.levels[axis].low[every::every].tolist()
+    if sections.runs < 2 * _PART_RUNS or not cuts:
+        return totals(sections, frame, separate, connectivity)
+
+    def of_planes(ends: tuple[int, int]) -> Totals:
+        region = [range(*ends) if k == axis else range(n) for k, n in enumerate(frame.shape)]
+        part = window(sections.valued(None), region)
+        return totals(part, frame.resized(map(len, region)), separate, connectivity)
+
+    overlap = axis not in separate
+    spans = list(zip([0, *cuts], [*(cut + overlap for cut in cuts), frame.shape[axis]]))
+    found = zip(*run_reported("Taking the totals", of_planes, spans))
+    if not overlap:
+        return Totals._make(map(np.concatenate, found))
+    twice = zip(*run_all(of_planes, [(cut, cut + 1) for cut in cuts]))
+    return Totals._make(sum(parts) - sum(seams) for parts, seams in zip(found, twice))
 
 
 def totals(sections: Sections, frame: Frame, separate: Sequence[int], connectivity: int) -> Totals:
@@ -52,7 +90,7 @@ def totals(sections: Sections, frame: Frame, separate: Sequence[int], connectivi
     lengths = frame.take(frame.other_axes(flat)).shape
     has_euler = not 1 < connectivity < len(lengths)
     euler = euler_numbers(forest, connectivity) if has_euler else np.full(forest.trees, np.nan)
-    return Totals(tree_voxels(forest), _crossings(forest, lengths), euler)
+    return Totals(tree_voxels(forest), crossings(forest, lengths, steps(len(lengths))), euler)
 
 
 def table(
@@ -60,12 +98,12 @@ def table(
 ) -> dict[str, NDArray[Any]]:
     space = frame.take(columns.measured_axes(frame, separate))
     places = np.indices([frame.shape[axis] for axis in separate])
-    crossings = dict(zip(steps(space.ndim), found.crossings.T))
-    faces = np.stack([crossings[step] for step in _axis_steps(space.ndim)], axis=1)
+    by_step = dict(zip(steps(space.ndim), found.crossings.T))
+    faces = np.stack([by_step[step] for step in _axis_steps(space.ndim)], axis=1)
     smooth = np.full(len(counts), np.nan)
     if space.ndim in (2, 3):
         weights = crofton_weights(space.spacing)
-        smooth = (found.crossings * [weights[step] / 2 for step in crossings]).sum(axis=1)
+        smooth = (found.crossings * [weights[step] / 2 for step in by_step]).sum(axis=1)
     size, voxel = float(math.prod(space.shape)) or math.nan, math.prod(space.spacing)
     return {frame.name(axis): index.ravel() for axis, index in zip(separate, places)} | {
         "count": counts,
@@ -99,19 +137,3 @@ def _with_frames(sections: Sections, frame: Frame, axes: Sequence[int]) -> tuple
     for axis in axes:
         places = places * frame.shape[axis] + low[:, axis]
     return sections, places
-
-
-def _crossings(forest: Sections, lengths: Sequence[int]) -> Ints:
-    """A line that enters a tree leaves it again, but not always within the frame."""
-    corners = boxes(forest.levels, forest.trees)
-    outer = np.flatnonzero(((corners[:, 0] == 0) | (corners[:, 1] == lengths)).any(axis=1))
-    low, high = corners[outer, 0].astype(np.int64), corners[outer, 1].astype(np.int64)
-    trees = np.searchsorted(forest.first_runs(), outer, "right") - 1
-    sides, at_low, at_high = high - low, low == 0, high == lengths
-    all_steps = steps(forest.ndim)
-    crossings = 2 * shape.entries(forest, all_steps)
-    for column, step in zip(crossings.T, np.array(all_steps)):
-        for way in (step, -step):
-            staying = (sides - at_low * (way < 0) - at_high * (way > 0)).prod(axis=1)
-            np.subtract.at(column, trees, sides.prod(axis=1) - staying)
-    return crossings

@@ -22,6 +22,7 @@ from ndevm.ops.labeling.clean import border_axes, on_border
 from ndevm.ops.measure import columns, hull, intensity, moments, shape
 from ndevm.ops.measure.directions import crofton_weights
 from ndevm.ops.measure.euler import euler_numbers
+from ndevm.ops.measure.intercepts import entries
 from ndevm.ops.measure.pairs import LabelPairs
 from ndevm.ops.measure.sums import Sums, box_sums, exact_sums
 
@@ -150,7 +151,7 @@ class ModelMeasures(SumMeasures):
 
     @property
     def entries(self) -> Ints:
-        return shape.entries(self.forest, list(crofton_weights(self.spacing)))
+        return entries(self.forest, list(crofton_weights(self.spacing)))
 
     @property
     def products(self) -> Floats:

@@ -8,13 +8,15 @@ import math
 
 import numpy as np
 
+from ndevm.core.intrinsics import WORD_BITS, lowest_one
 from ndevm.core.jit import Ends, Ints, at, inlined, kernel
-from ndevm.core.select import first_above
+from ndevm.ops.distance.lanes import VECTOR_BYTES, add, bits, load, minimum, store, unequal
 
 X, CLAIM = 0, 1
 FREE = 1 << 62
 # The x of a step that ends a list in scratch.
 _END = 1 << 40
+_LANES = VECTOR_BYTES // 8
 
 
 @inlined
@@ -64,13 +66,15 @@ def _claim_at(steps: Ints, step: int, x: int, weight: int) -> int:
 
 
 @inlined
-def _envelope(steps: Ints, count: int, width: int, weight: int, limit: int, won: Ints) -> int:
+def _envelope(
+    steps: Ints, first: int, stop: int, width: int, weight: int, limit: int, won: Ints
+) -> int:
     """List the steps that win a stretch of the row, with its ends: (step, low, high).
 
     A step that beats an earlier one at some x does so at every later x.
     """
     top = 0
-    for step in range(count - 1):
+    for step in range(first, stop - 1):
         room = limit - steps[at(step), CLAIM]
         if room < 0:
             continue
@@ -80,17 +84,17 @@ def _envelope(steps: Ints, count: int, width: int, weight: int, limit: int, won:
         low, high = max(steps[at(step), X] - reach, 0), min(steps[at(step + 1), X] + reach, width)
         while top:
             rival, begin, end = won[at(top - 1), 0], won[at(top - 1), 1], won[at(top - 1), 2]
-            x, stop = max(begin, low), min(end, high)
-            if x == begin < stop and (
+            x, beyond = max(begin, low), min(end, high)
+            if x == begin < beyond and (
                 _claim_at(steps, step, x, weight) < _claim_at(steps, rival, x, weight)
             ):
                 top -= 1
                 continue
-            while x < stop:
-                middle = (x + stop) >> 1
+            while x < beyond:
+                middle = (x + beyond) >> 1
                 ours = _claim_at(steps, step, middle, weight)
                 beats = ours < _claim_at(steps, rival, middle, weight)
-                x, stop = (x, middle) if beats else (middle + 1, stop)
+                x, beyond = (x, middle) if beats else (middle + 1, beyond)
             low = x
             if low < high:
                 won[at(top - 1), 2] = min(end, low)
@@ -100,65 +104,56 @@ def _envelope(steps: Ints, count: int, width: int, weight: int, limit: int, won:
     return top
 
 
-@inlined
-def _put_runs(steps: Ints, won: Ints, top: int, bits: int, out: Ints, count: int) -> int:
-    """Write each run as its two ends in one word, and its label."""
-    last, begin, end = 0, 0, -1
-    for index in range(top):
-        label, low = steps[at(won[at(index), 0]), CLAIM] & ((1 << bits) - 1), won[at(index), 1]
-        is_new = (label != last) | (low != end)
-        count, begin = count + is_new, low if is_new else begin
-        last, end = label, won[at(index), 2]
-        _put(out, count - 1, begin << 32 | end, label)
-    return count
+@kernel
+def runs_of_steps(
+    steps: Ints, sizes: Ints, width: int, weight: int, limit: int, label_bits: int
+) -> Ints:
+    """The pass within the rows. A run is its two ends in one word, and its label.
+
+    `sizes` has each row's number of steps, and then gets its number of runs.
+    """
+    most = 0
+    for size in sizes:
+        most = max(most, size)
+    out, won = np.empty((len(steps), 2), np.int64), np.empty((most, 3), np.int64)
+    count = first = 0
+    for row, size in enumerate(sizes):
+        before, last, begin, end = count, 0, 0, -1
+        for index in range(_envelope(steps, first, first + size, width, weight, limit, won)):
+            label, low = (
+                steps[at(won[at(index), 0]), CLAIM] & ((1 << label_bits) - 1),
+                won[at(index), 1],
+            )
+            is_new = (label != last) | (low != end)
+            count, begin = count + is_new, low if is_new else begin
+            last, end = label, won[at(index), 2]
+            _put(out, count - 1, begin << 32 | end, label)
+        sizes[row], first = count - before, first + size
+    return out[:count]
 
 
 @kernel
-def spread(
-    positions: Ints,
-    begins: Ints,
-    ends: Ints,
-    steps: Ints,
-    targets: Ints,
-    reach: int,
-    weight: int,
-    limit: int,
-    width: int,
-    row_weight: int,
-    bits: int,
-    sizes: Ints,
-    start: int,
-    stop: int,
-) -> Ints:
-    """For each target, the least claims of the rows within reach, or with a `width` its runs.
+def merge_rows(
+    rows: Ints, steps: Ints, targets: Ints, weight: int, limit: int, sizes: Ints, out: Ints
+) -> None:
+    """Give each target the least claims of its rows, by merging them in pairs, round by round.
 
-    The rows are merged in pairs, round after round, between two halves of the scratch.
+    A row is its position and its range of steps; a target is its position and its range of rows.
     """
-    room, count = 256, 0
-    scratch, won = np.empty((2 * room, 2), np.int64), np.empty((room, 3), np.int64)
-    lists, out = np.empty(2 * reach + 3, np.int64), np.empty((4 * (stop - start), 2), np.int64)
-    near = far = first_above(positions, 0, len(positions), 1, targets[start] - reach - 1)
-    for index in range(start, stop):
-        target, needed = targets[index], 2
-        while positions[at(near)] < target - reach:
-            near += 1
-        while far < len(positions) and positions[at(far)] <= target + reach:
-            far += 1
+    room = most = count = 0
+    for index in range(len(targets)):
+        near, far, needed = targets[index, 1], targets[index, 2], 2
         for row in range(near, far):
-            needed += ends[at(row)] - begins[at(row)] + 1
-        if needed > room:
-            room = 2 * needed
-            scratch, won = np.empty((2 * room, 2), np.int64), np.empty((room, 3), np.int64)
-        if count + needed > len(out):
-            larger = np.empty((2 * (count + needed), 2), np.int64)
-            for step in range(count):
-                _put(larger, step, out[at(step), X], out[at(step), CLAIM])
-            out = larger
-        used = 0
+            needed += rows[at(row), 2] - rows[at(row), 1] + 1
+        room, most = max(room, needed), max(most, far - near)
+    # A round reads one half of the scratch and writes the other.
+    scratch, lists = np.empty((2 * room, 2), np.int64), np.empty(most + 1, np.int64)
+    for index in range(len(targets)):
+        near, far, used = targets[index, 1], targets[index, 2], 0
         for row in range(near, far):
             lists[at(row - near)], last = used, FREE
-            extra = weight * (positions[at(row)] - target) ** 2
-            for step in range(begins[at(row)], ends[at(row)]):
+            extra = weight * (rows[at(row), 0] - targets[index, 0]) ** 2
+            for step in range(rows[at(row), 1], rows[at(row), 2]):
                 claim = steps[at(step), CLAIM] + extra
                 claim = claim if claim <= limit else FREE
                 _put(scratch, used, steps[at(step), X], claim)
@@ -172,13 +167,70 @@ def spread(
             for pair in range(left):
                 i, j = lists[at(2 * pair)], lists[at(2 * pair + 1)]
                 lists[at(pair)], used = used, _least(scratch, i, j, scratch, used)
-        least, before = scratch[lists[0] : used - 1], count
-        if width:
-            top = _envelope(least, len(least), width, row_weight, limit, won)
-            count = _put_runs(least, won, top, bits, out, count)
-        else:
-            for step in range(len(least)):
-                _put(out, count + step, least[at(step), X], least[at(step), CLAIM])
-            count += len(least)
+        sizes[index] = used - 1 - lists[0]
+        for step in range(lists[0], used - 1):
+            _put(out, count, scratch[at(step), X], scratch[at(step), CLAIM])
+            count += 1
+
+
+@kernel
+def sweep_rows(
+    rows: Ints,
+    steps: Ints,
+    targets: Ints,
+    weight: int,
+    limit: int,
+    sizes: Ints,
+    out: Ints,
+    held: int,
+    width: int,
+) -> None:
+    """As `merge_rows`, for rows with so many steps that comparing whole vectors is cheaper.
+
+    The `held` rows within reach are spelled out in a ring.
+    """
+    pitch, unclaimed = (width // _LANES + 2) * _LANES, limit + 1
+    ring, least = np.empty(held * pitch, np.int64), np.empty(pitch, np.int64)
+    bases, extras = np.empty(held, np.int64), np.empty(held, np.int64)
+    count = ready = 0
+    for index in range(len(targets)):
+        near, far = targets[index, 1], targets[index, 2]
+        for row in range(max(near, ready), far):
+            base, x, claim = row % held * pitch, 0, FREE
+            for step in range(rows[at(row), 1], rows[at(row), 2]):
+                _fill(ring, base + x, base + steps[at(step), X], claim)
+                x, claim = steps[at(step), X], steps[at(step), CLAIM]
+            _fill(ring, base + x, base + width, FREE)
+            store(ring, base + width, FREE)
+        ready, slot, low, high = far, near % held, width, 0
+        for row in range(near, far):
+            bases[at(row - near)], slot = slot * pitch, slot + 1 if slot + 1 < held else 0
+            extras[at(row - near)] = weight * (rows[at(row), 0] - targets[index, 0]) ** 2
+            low = min(low, steps[at(rows[at(row), 1]), X])
+            high = max(high, steps[at(rows[at(row), 2] - 1), X])
+        # The claim on voxel x is least[x + 1].
+        low, before = low // _LANES * _LANES, count
+        least[at(low)] = unclaimed
+        for x in range(low, high + 1, _LANES):
+            best = minimum(add(load(ring, bases[0] + x), extras[0]), unclaimed)
+            for k in range(1, far - near):
+                best = minimum(add(load(ring, bases[at(k)] + x), extras[at(k)]), best)
+            store(least, x + 1, best)
+        for word in range(low, high + 1, WORD_BITS):
+            changes = at(0)
+            for x in range(word, min(word + WORD_BITS, high + 1), _LANES):
+                changes |= bits(unequal(load(least, x), load(least, x + 1))) << at(x - word)
+            while changes:
+                x = word + lowest_one(changes)
+                claim = least[at(x + 1)]
+                _put(out, count, x, claim if claim <= limit else FREE)
+                count, changes = count + 1, changes & (changes - at(1))
         sizes[index] = count - before
-    return out[:count]
+
+
+@inlined
+def _fill(items: Ints, start: int, stop: int, value: int) -> None:
+    """In whole vectors, so it may spoil one beyond `stop`."""
+    store(items, start, value)
+    for index in range(start + _LANES, stop, _LANES):
+        store(items, index, value)

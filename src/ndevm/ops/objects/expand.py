@@ -7,8 +7,8 @@ pass runs within the row, where it is a lower envelope of parabolas, and keeps o
 """
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +21,16 @@ from ndevm.core.ordering import order_by
 from ndevm.core.progress import run_reported
 from ndevm.core.sections import Level, Sections, interleaved, offsets
 from ndevm.core.select import ranges
-from ndevm.core.threads import parts
 from ndevm.core.tidy import tidy
 from ndevm.ops.algebra.footprints import ON_THE_SPHERE
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.objects import claims
 
 _LEAST_LABEL_BITS = 24
+_BATCH = 1 << 18
+# Rows with fewer voxels to a step are compared as vectors, while those within reach fit in scratch.
+_VOXELS_PER_STEP = 64
+_MOST_HELD = 1 << 22
 
 
 class _Rows(NamedTuple):
@@ -60,12 +63,16 @@ def expand(
     slabs, places = dense_rows(labels, (*grid, 1))
     first, steps = claims.steps_of_runs(*labels.levels[-1], labels.labels)
     rows = _Rows(places, first[slabs], first[slabs + 1], steps)
-    *early, last = [axis for axis in range(len(grid)) if reach[axis]] or [len(grid)]
-    passes = [(math.prod(grid[k + 1 :]), *each) for k, each in enumerate(zip(grid, reach, weights))]
-    passes.append((1, 1, 0, 0))  # Where labels grow only within their rows.
-    for axis in early:
-        rows = _spread(rows, *passes[axis], limit, (0, 0, 0))
-    rows = _spread(rows, *passes[last], limit, (shape[-1], weights[-1], bits))
+    passes = [
+        _Pass(math.prod(grid[axis + 1 :]), length, reach[axis], weights[axis], limit, shape[-1])
+        for axis, length in enumerate(grid)
+        if reach[axis]
+    ]
+    *early, last = passes or [_Pass(1, 1, 0, 0, limit, shape[-1])]
+    for each in early:
+        rows = each.spread(rows, lambda steps, _: steps)
+    within_rows = shape[-1], weights[-1], limit, bits
+    rows = last.spread(rows, lambda steps, sizes: claims.runs_of_steps(steps, sizes, *within_rows))
     grown = _as_tree(rows, grid)
     for axis, squeeze in enumerate(squeezes):
         grown = grown.with_level(axis, squeeze.undo(grown.levels[axis]))
@@ -125,33 +132,62 @@ class _Squeeze(NamedTuple):
         return Level(level.first, (level.ends + (self.old - self.new)[nearest]).astype(np.int32))
 
 
-def _spread(
-    rows: _Rows,
-    stride: int,
-    length: int,
-    reach: int,
-    weight: int,
-    limit: int,
-    within_row: tuple[int, int, int],
-) -> _Rows:
-    """One pass. Rows are put in lines along its axis, with `reach` to spare between lines."""
-    index, pitch = rows.places // stride % length, length + reach
-    positions = (rows.places // (stride * length) * stride + rows.places % stride) * pitch + index
-    order = order_by([positions])
-    positions, index = positions[order], index[order]
-    high = positions + np.minimum(reach + 1, length - index)
-    low = np.maximum(positions - np.minimum(reach, index), np.append(0, high[:-1]))
-    first = offsets(high - low)
-    check_memory(100 * int(first[-1]), "Expanding the labels", "Give a smaller distance, or crop.")
-    targets, sizes = ranges(low, first), np.empty(first[-1], np.int64)
-    sources = positions, rows.begins[order], rows.ends[order], rows.steps
-    job = partial(claims.spread, *sources, targets, reach, weight, limit, *within_row, sizes)
-    cost = 10 * (2 * reach + 1) * float((rows.ends - rows.begins).sum())
-    steps = run_reported("Expanding", lambda part: job(*part), parts(len(targets), cost))
-    lines, index = np.divmod(targets, pitch)
-    places, first = (lines // stride * length + index) * stride + lines % stride, offsets(sizes)
-    kept = np.flatnonzero(sizes)
-    return _Rows(places[kept], first[kept], first[kept + 1], np.concatenate(steps))
+class _Pass(NamedTuple):
+    """A pass along the axis that has this stride among the rows, and this length."""
+
+    stride: int
+    length: int
+    reach: int
+    weight: int
+    limit: int
+    width: int
+
+    def spread(self, rows: _Rows, finish: Callable[[Ints, Ints], Ints]) -> _Rows:
+        """`finish` gets each batch of steps, with the rows' sizes, while it is in the cache."""
+        sources, targets, places = self._lined_up(rows)
+        merged = np.diff(offsets(sources[:, 2] - sources[:, 1])[targets[:, 1:]]).ravel()
+        room = offsets(np.minimum(merged, self.width + 1))
+        held, sizes = min(2 * self.reach + 1, len(sources)), np.empty(len(targets), np.int64)
+        is_rough = self.width * len(rows.places) < _VOXELS_PER_STEP * len(rows.steps)
+
+        def batch(part: tuple[int, int]) -> Ints:
+            low, high = part
+            out = np.empty((room[high] - room[low] + 1, 2), np.int64)
+            args = sources, rows.steps, targets[low:high], self.weight, self.limit, sizes[low:high]
+            if is_rough and held * self.width <= _MOST_HELD:
+                claims.sweep_rows(*args, out, held, self.width)
+            else:
+                claims.merge_rows(*args, out)
+            return finish(out[: sizes[low:high].sum()], sizes[low:high]).copy()
+
+        cuts = np.searchsorted(room[:-1], range(0, room[-1], max(_BATCH, 4 * held * self.width)))
+        batches = list(pairwise(np.unique([*cuts, len(targets)]).tolist()))
+        steps = np.concatenate(run_reported("Expanding", batch, batches))
+        first, kept = offsets(sizes), np.flatnonzero(sizes)
+        return _Rows(places[kept], first[kept], first[kept + 1], steps)
+
+    def _lined_up(self, rows: _Rows) -> tuple[Ints, Ints, Ints]:
+        """The rows and the targets as the kernels take them, and the targets' places.
+
+        A position counts along the axis, line after line, with the reach to spare between lines.
+        """
+        stride, length, reach = self[:3]
+        lines, index = np.divmod(rows.places // stride, length)
+        positions = (lines * stride + rows.places % stride) * (length + reach) + index
+        order = order_by([positions])
+        positions, index = positions[order], index[order]
+        high = positions + np.minimum(reach + 1, length - index)
+        low = np.maximum(positions - np.minimum(reach, index), np.append(0, high[:-1]))
+        first = offsets(high - low)
+        check_memory(150 * int(first[-1]), "Expanding", "Give a smaller distance, or crop.")
+        targets = ranges(low, first)
+        near, far = (np.searchsorted(positions, targets + end) for end in (-reach, reach + 1))
+        lines, index = np.divmod(targets, length + reach)
+        return (
+            np.column_stack([positions, rows.begins[order], rows.ends[order]]),
+            np.column_stack([targets, near, far]),
+            (lines // stride * length + index) * stride + lines % stride,
+        )
 
 
 def _as_tree(rows: _Rows, grid: Sequence[int]) -> Sections:
