@@ -47,8 +47,8 @@ contributions:
   readers:
     - command: ndevm.read
       filename_patterns: [
-        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.ome", "*.zarr", "*.npy", "*.png", "*.bmp",
-        "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.h5", "*.hdf5", "*.hdf",
+        "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.ome", "*.zarr", "*.npy",
+        "*.png", "*.bmp", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.h5", "*.hdf5", "*.hdf",
         "*.mrc", "*.map", "*.rec", "*.mrcs", "*.st", "*.ali", "*.ccp4",
         "*.mrc.gz", "*.map.gz", "*.mrc.bz2", "*.map.bz2", "*.evm",
       ]

@@ -71,6 +71,10 @@ def test_version_2_files_open():
     assert plane._frame.orientation == Orientation((1, 0, None), directions, absent, "RAS", 1)
     assert plane.origin == (5, -7)
 
+    twice = ndevm.read(FIXTURES / "v2_two_worlds.evm")._frame.orientation
+    assert (twice.reference, twice.second_reference) == (4, 1)
+    assert twice.to_second == ((0, 1, 0, 5), (-1, 0, 0, 6), (0, 0, 1, 7))
+
 
 def test_only_a_file_with_a_place_needs_version_2():
     mask = EVM.from_array(np.eye(3))

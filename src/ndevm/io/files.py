@@ -40,7 +40,8 @@ def read(
     Parameters
     ----------
     path
-        A TIFF, OME-Zarr, .npy or .evm file, or a folder or glob pattern of planes.
+        A TIFF, OME-Zarr, PNG, BMP, NIfTI, NRRD, MRC, HDF5, .npy or .evm file, or a folder or glob
+        pattern of planes.
     threshold, value, invert
         The foreground is what is greater than `threshold` (a number, or a method such as "otsu"),
         what lies in a `(low, high)` band, or what equals `value`, and by default what is not
@@ -82,9 +83,10 @@ def read_labels(
 
 
 def write(path: PathLike, evm_or_components: Framed) -> None:
-    """Write a mask, labels or a field with their calibration, as .tif, .ome.tif, .ome.zarr or .evm.
+    """Write a mask, labels or a field with their calibration and origin.
 
-    What was at `path` is replaced in one step, once the new file is complete.
+    The suffix names the format: .tif, .ome.tif, .ome.zarr, .nii, .nii.gz, .nrrd, .nhdr, .mrc, .h5
+    or .evm. What was at `path` is replaced in one step, once the new file is complete.
     """
     model = evm_or_components
     if not isinstance(model, Framed):

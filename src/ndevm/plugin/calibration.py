@@ -60,15 +60,17 @@ def frame_of(shape: Sequence[int], placement: Mapping[str, Any]) -> Frame:
     steps, place = ([float(f"{number:.14g}") for number in row] for row in numbers)
     named = [one for one in letters if one]
     known = (placement.get("metadata") or {}).get(FRAME)
-    fits = isinstance(known, Frame) and known.shape == tuple(shape)
+    if not (isinstance(known, Frame) and known.shape == tuple(shape)):
+        known = Frame.checked(shape)
     return Frame.checked(
         shape,
         "".join(named) if len(set(named)) == ndim else None,
         steps,
         normalised(str(units[lengths[-1]])) if lengths else None,
         normalised(str(durations[0])) if durations else None,
-        origin=place,
-        **({"padded": known.padded, "orientation": known.orientation} if fits else {}),
+        known.padded,
+        place,
+        known.orientation,
     )
 
 

@@ -95,6 +95,9 @@ def test_voxels_in_another_file(tmp_path, grey, is_virtual):
     part.unlink()
     with pytest.raises(EVMError, match=r"part\.h5, which is missing"):
         open_image(path)
+    with h5py.File(path, "r+") as file:
+        file["own"] = grey[0]
+    assert open_image(path, series=1).shape == (5, 7)
 
 
 def test_what_cannot_be_read_is_named(tmp_path):

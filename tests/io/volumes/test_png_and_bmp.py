@@ -129,3 +129,10 @@ def test_a_scanners_folder(tmp_path, rng, suffix):
     (tmp_path / f"bone_rec9{suffix}").unlink()
     with pytest.raises(EVMError, match="missing"):
         open_image(tmp_path)
+
+
+def test_slices_of_1_bit_among_deeper_ones_get_a_warning(tmp_path, plane):
+    saved(tmp_path / "z0.png", plane)
+    saved(tmp_path / "z1.png", plane > 99)
+    with pytest.warns(UserWarning, match=r"z1\.png has 1 bit"):
+        np.testing.assert_array_equal(open_image(tmp_path)[...], [plane, plane > 99])

@@ -44,6 +44,10 @@ def open_folder(path: Path, open_file: Callable[[Path], Source]) -> Source:
         for name, source in planes.items()
         if not source.frame.is_scaled_like(sources[0].frame)
     ][:1]
+    # A program that packs PNG files gives a slice with only black and white 1 bit.
+    binary = [name.file for name, source in planes.items() if source.dtype == bool]
+    if 0 < len(binary) < len(sources):
+        doubts.append(f"{binary[0]} has 1 bit and other planes more, so its white reads as 1.")
     warning = next((source.warnings for source in sources if source.warnings), ())
     return _stacked(names, sources).with_warnings(*doubts, *warning)
 

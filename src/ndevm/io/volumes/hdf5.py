@@ -32,7 +32,7 @@ def open_hdf5(path: Path, series: int | None) -> Source:
         found = dict(_images(path, file))
         if not found:
             raise EVMError(f"{path} holds no dataset of numbers with two or more axes.")
-        listed = [f"{name}, shape {dataset.shape}" for name, dataset in found.items()]
+        listed = [f"{name}, shape {getattr(one, 'shape', '?')}" for name, one in found.items()]
         index, warnings = choose_series(path, listed, series)
         name, dataset = list(found.items())[index]
         _check(path, dataset)
@@ -67,13 +67,16 @@ def _opened(stored: StoredFile) -> Iterator[Any]:
 
 
 def _images(path: Path, file: Any) -> Iterator[tuple[str, Any]]:
-    """The datasets that can be images, by name, through links too but each only once."""
+    """The datasets that can be images, by name, through links too but each only once.
+
+    A link to a missing file could be one, so it keeps its place, with that file's path.
+    """
     seen, waiting = set(), [""]
     while waiting:
         name = waiting.pop()
         item = file.get(name or "/")
         if item is None and isinstance(link := file.get(name, getlink=True), h5py.ExternalLink):
-            raise _missing(path, path.parent / link.filename)
+            yield name, path.parent / link.filename
         if item is None or item in seen:
             continue
         seen.add(item)
@@ -91,6 +94,8 @@ def _is_numeric(dataset: Any) -> bool:
 
 def _files(dataset: Any) -> list[Path]:
     """The file that has the dataset, and those that it takes its voxels from."""
+    if isinstance(dataset, Path):
+        return [dataset]
     own = Path(dataset.file.filename)
     names = [name for name, *_ in dataset.external or ()]
     if dataset.is_virtual:
@@ -100,15 +105,11 @@ def _files(dataset: Any) -> list[Path]:
     return [own, *(next(filter(Path.exists, tried), tried[0]) for tried in places)]
 
 
-def _missing(path: Path, file: Path) -> EVMError:
-    return EVMError(f"{path} has data in {file}, which is missing. Keep the two together.")
-
-
 def _check(path: Path, dataset: Any) -> None:
     # HDF5 would give the fill value for a missing part of a virtual dataset.
     for file in _files(dataset):
-        if not file.is_file():
-            raise _missing(path, file)
+        if isinstance(dataset, Path) or not file.is_file():
+            raise EVMError(f"{path} has data in {file}, which is missing. Keep the two together.")
     is_unwritten = not (dataset.is_virtual or dataset.id.get_storage_size())
     if is_unwritten and math.prod(dataset.shape) * dataset.dtype.itemsize > _LARGEST_UNWRITTEN:
         raise damaged(

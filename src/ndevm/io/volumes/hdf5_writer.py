@@ -4,7 +4,7 @@ import io
 import json
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -17,7 +17,7 @@ from ndevm.core.blocks import Region, regions, tiles, whole
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import OUTSIDE_SPACE, Frame
 from ndevm.core.progress import reported
-from ndevm.core.threads import stream
+from ndevm.core.threads import Pool, stream
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
 from ndevm.io.source import extent, plain_axes
@@ -67,26 +67,36 @@ class _Patient:
 
 
 def write_hdf5(path: Path, pixels: Pixels) -> None:
-    frame, order = pixels.frame, range(pixels.frame.ndim)
-    shape = stored_shape(frame, order)
+    frame = pixels.frame
+    shape = stored_shape(frame, range(frame.ndim))
     if frame.ndim < 2:
         raise EVMError(f"An HDF5 image has two or more axes, got shape {shape}. Write .evm.")
     lengths = dict(zip(placement_of(frame).space, _CHUNK_LENGTHS))
     chunks = tuple(min(lengths.get(axis, 1), length) for axis, length in enumerate(shape))
     blocks = regions(shape, pixels.dtype.itemsize, chunks)
     packed = stream(partial(_packed_chunks, pixels, chunks), blocks)
-    with atomic_file(path) as draft, closing(packed):  # type: ignore[type-var]
-        patient = _Patient(draft)
-        with h5py.File(patient, "w") as file:
-            dataset = file.create_dataset(
-                "data", shape, pixels.dtype, chunks=chunks, compression=_LEVEL
-            )
-            dataset.attrs.update(_attributes(frame))
-            dataset.attrs["ndevm"] = record_of(frame, order, geometry_of(dataset))
+    # HDF5 works on another thread, where Ctrl-C cannot break into its calls to the file.
+    with atomic_file(path) as draft, closing(packed), Pool(1, "ndevm-hdf5") as aside:  # type: ignore[type-var]
+        patient, opened = _Patient(draft), ExitStack()
+        try:
+            file = aside.submit(lambda: opened.enter_context(h5py.File(patient, "w"))).result()
+            dataset = aside.submit(_new_dataset, file, pixels, chunks).result()
             for corner, content in chain.from_iterable(reported("Writing", packed, len(blocks))):
-                dataset.id.write_direct_chunk(corner, content)
+                aside.submit(dataset.id.write_direct_chunk, corner, content).result()
                 patient.check()
+        finally:
+            aside.submit(opened.close).result()
         patient.check()
+
+
+def _new_dataset(file: Any, pixels: Pixels, chunks: tuple[int, ...]) -> Any:
+    frame = pixels.frame
+    dataset = file.create_dataset(
+        "data", frame.shape, pixels.dtype, chunks=chunks, compression=_LEVEL
+    )
+    dataset.attrs.update(_attributes(frame))
+    dataset.attrs["ndevm"] = record_of(frame, range(frame.ndim), geometry_of(dataset))
+    return dataset
 
 
 def _packed_chunks(

@@ -44,7 +44,7 @@ def open_mrc(path: Path, series: int | None) -> Source:
     return source.with_warnings(*skew_warnings(path, _squareness(header["cellb"].tolist())))
 
 
-def _header(path: Path, head: bytes) -> tuple[Any, str]:
+def _header(path: Path, head: bytes) -> tuple[Any, Any]:
     """Old files have no machine stamp and some a wrong one, so the numbers decide the order."""
     if len(head) < HEADER_DTYPE.itemsize:
         raise damaged(path, f"it has {len(head)} bytes, too few for an MRC header")

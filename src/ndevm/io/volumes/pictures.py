@@ -32,11 +32,7 @@ def open_png(path: Path, series: int | None) -> Source:
     with stored.opened() as file, blamed_on(path):
         if file.read(len(_PNG_START)) != _PNG_START:
             raise EVMError(f"{path} is not a PNG file: it does not start as one. Export it again.")
-        before = {}
-        for kind, chunk in _png_chunks(file, stored.size):
-            if kind == b"IDAT":
-                break
-            before[kind] = chunk[8:-4]
+        before = {kind: chunk[8:-4] for kind, chunk in _png_chunks(file, stored.size, b"IDAT")}
         width, height, bits, colour_type = struct.unpack_from(">IIBB", before[b"IHDR"])
         samples = _PNG_SAMPLES[colour_type]
         file.seek(-len(_PNG_END), io.SEEK_END)
@@ -56,14 +52,14 @@ def open_png(path: Path, series: int | None) -> Source:
     return source.with_warnings(*doubts, *_palette_doubts(path, palette) * (samples == 1))
 
 
-def _png_chunks(file: Any, size: int) -> Iterator[tuple[bytes, bytes]]:
-    """The type and all bytes of each chunk before the last."""
+def _png_chunks(file: Any, size: int, until: bytes = b"IEND") -> Iterator[tuple[bytes, bytes]]:
+    """The type and all bytes of each chunk before the first of that type."""
     while True:
         start = file.read(8)
         length, kind = int.from_bytes(start[:4]), start[4:]
         if not kind.isalpha() or file.tell() + length + 4 > size:
             raise EOFError("it ends before its last chunk")
-        if kind == b"IEND":
+        if kind == until:
             return
         yield kind, start + file.read(length + 4)
 

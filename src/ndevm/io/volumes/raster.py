@@ -155,7 +155,7 @@ def write_raster(
     """Write `head` and then the voxels, as they are or as one gzip stream."""
     if not compressed:
         file.write(head)
-        with written_blocks(pixels, order, memoryview) as pieces:  # type: ignore[arg-type]
+        with written_blocks(pixels, order, lambda values: values.data) as pieces:
             file.writelines(pieces)
         return
     # Many readers stop after a first gzip member. Flushed pieces make up one, on all threads.
