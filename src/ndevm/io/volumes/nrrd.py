@@ -85,7 +85,7 @@ def parsed_header(path: Path, file: BinaryIO) -> Header:
     lines = _lines(file)
     if not (magic := next(lines, "")).startswith("NRRD"):
         raise EVMError(f"{path} is not a NRRD file, or is truncated: it does not start as one.")
-    tidied, pairs, listed = [magic], {}, []
+    tidied, pairs, listed = [magic[:20]], {}, []
     for line in lines:
         name, colon, value = line.partition(":")
         if line.startswith("#"):
