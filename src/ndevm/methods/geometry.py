@@ -36,7 +36,7 @@ class Geometry(Mask):
         """Move by whole voxels. What leaves the frame is cut off."""
         return self._like(geometry.translate(self._sections, self._frame, offset))
 
-    def transpose(self, order: Sequence[Axis] | None = None) -> Self:
+    def transpose(self, order: str | Sequence[Axis] | None = None) -> Self:
         """Reorder the axes, given by letter or index. The default reverses them."""
         axes = geometry.axis_order(self._frame, order)
         if axes == sorted(axes):
