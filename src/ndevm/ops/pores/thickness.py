@@ -15,7 +15,7 @@ from ndevm.ops.pores.rows import Rows, padded
 
 # Balls are found for a part's voxels at once, and those of a batch are held until they are painted.
 PART_VOXELS = 1 << 15
-BATCH_VOXELS = 1 << 23
+BATCH_VOXELS = 1 << 22
 MOST_BATCHES = 32
 
 
@@ -25,6 +25,7 @@ def diameters(squares: Values, shape: Sequence[int], metric: Metric) -> Values:
     rows = Rows.of(squares, shape)
     for balls in batches_of_balls(rows, squares.items, metric):
         paint(balls, rows, metric, largest.items)
+        del balls
     return take_roots(largest, 2 * metric.unit)
 
 
