@@ -17,11 +17,15 @@ from inputs import Inputs
 from scipy import ndimage as ndi
 from timing import goal, heading, row, run_process
 
+from ndevm.core.limits import usable_memory
+
 SPACING = (1.0, 0.5, 0.5)
 SIGMA = 0.5
 TILE = (64, 256, 256)
 WHOLE = (256, 2048, 2048)
-CROPS = {"scikit-image": (128, 512, 512), "DIPlib": (128, 1024, 1024)}
+# DIPlib takes 22 bytes for a voxel, and gets half of the memory. scikit-image's limit is patience.
+_PLANES = max(n for n in (64, 128, 256, 512) if n == 64 or 22 * n * 1024**2 < usable_memory() / 2)
+CROPS = {"scikit-image": (128, 512, 512), "DIPlib": (_PLANES, 1024, 1024)}
 ROCK_TILES = 2
 
 _PREAMBLE = f"""
