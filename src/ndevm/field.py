@@ -123,17 +123,8 @@ class Field(Framed):
         `bins` is a number of equal bins, which span the finite values, or their edges.
         """
         items = self._values.items
-        span = [self.min(), float(items.max(initial=-np.inf, where=items < np.inf))]
-        try:
-            if isinstance(bins, str | bool):
-                raise TypeError
-            edges = np.histogram_bin_edges(span if span[0] <= span[1] else [], bins).astype(float)
-            if len(edges) < 2 or np.isnan(edges).any():
-                raise ValueError
-        except (TypeError, ValueError, MemoryError):
-            raise EVMError(
-                f"bins must be a whole number, 1 or more, or ascending edges, got {bins!r}."
-            ) from None
+        finite = float(items.max(initial=-np.inf, where=items < np.inf))
+        edges = histogram_edges(self.min(), finite, bins)
         counts = np.zeros(len(edges) - 1, np.int64)
         for batch in self._batches():
             counts += np.histogram(batch, edges)[0]
@@ -177,3 +168,17 @@ class Field(Framed):
 
     def __le__(self, number: float) -> ndevm.EVM:
         return self._where(np.less_equal, number)
+
+
+def histogram_edges(least: float, most: float, bins: int | Sequence[float]) -> Floats:
+    try:
+        if isinstance(bins, str | bool):
+            raise TypeError
+        edges = np.histogram_bin_edges([least, most] if least <= most else [], bins).astype(float)
+        if len(edges) < 2 or np.isnan(edges).any():
+            raise ValueError
+    except (TypeError, ValueError, MemoryError):
+        raise EVMError(
+            f"bins must be a whole number, 1 or more, or ascending edges, got {bins!r}."
+        ) from None
+    return edges

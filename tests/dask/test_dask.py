@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 from functools import partial
 
@@ -7,23 +8,13 @@ import dask.array as da
 import dense
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 import ndevm
 from ndevm import EVM, EVMError
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with LocalCluster(n_workers=2, processes=True, **options) as running:
-        yield running
-
-
-@pytest.fixture
-def client(cluster):
-    with Client(cluster) as connected:
-        yield connected
+from ndevm.core.touching import Neighbourhood
+from ndevm.dask.labeling import _label_block
+from ndevm.ops.measure.sums import exact_sums
+from ndevm.ops.measure.table import SumMeasures
 
 
 def uneven(rng, mask, pieces):
@@ -109,3 +100,31 @@ def test_bad_input_is_named():
         ndevm.dask.label(da.eye(2), 3)
     with pytest.warns(UserWarning, match=r"\(1, 2\)"):
         ndevm.dask.label(da.arange(3, chunks=1))
+
+
+def test_results_can_be_pickled(rng):
+    mask = rng.random((9, 11)) < 0.4
+    found = ndevm.dask.label(da.from_array(mask, 4), 1)
+    assert_same(pickle.loads(pickle.dumps(found)), EVM.from_array(mask).label(1))
+
+
+def test_the_state_that_release_0_1_pickled():
+    """A stored pickle would hold Dask's own classes, which change."""
+    mask = np.array([[1, 0, 1, 1, 0, 1]], bool)
+    expected = EVM.from_array(mask).label()
+    job, meta = partial(_label_block, Neighbourhood(2)), np.empty((0, 0), object)
+    palettes = np.empty((1, 2), object)
+    palettes[0, 0], palettes[0, 1] = np.array([0, 1, 2], "u2"), np.array([0, 2, 3], "u2")
+    found = object.__new__(ndevm.dask.ChunkedComponents)
+    found.__setstate__(
+        {
+            "_frame": expected._frame,
+            "_models": da.from_array(mask, 3).map_blocks(job, meta=meta),
+            "_measures": SumMeasures(
+                expected._frame, (), expected.ids, exact_sums(expected._labeled, 3)
+            ),
+            "_dtype": np.dtype("u2"),
+            "_palettes": palettes,
+        }
+    )
+    assert_same(found, expected)

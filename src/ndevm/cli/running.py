@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from typer import Exit
 
-from ndevm.cli import terminal
+from ndevm.chunked import budget
+from ndevm.cli import terminal, values
 from ndevm.cli.options import Keys, Saving, Way, holds_a_mask, warn_of_no_foreground
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
@@ -46,11 +49,19 @@ def execute(
 
 
 def runner_for(way: Way, batch: Batch) -> Runner:
+    options: dict[str, Any] = {
+        "memory": None if way.memory is None else values.byte_count(way.memory),
+        "chunks": None if way.chunks is None else values.numbers(way.chunks, int, "--chunks"),
+        "writes": batch.needs_voxels,
+        "say": terminal.note,
+    }
     if way.scheduler is None:
-        return whole
-    from ndevm.cli.cluster import on_dask
+        return partial(budget.running, **options)
+    if not all(map(find_spec, ("dask", "distributed", "zarr"))):
+        raise EVMError('--scheduler needs Dask. Run pip install ".[dask]" in the ndevm checkout.')
+    from ndevm.dask.running import running
 
-    return on_dask(way.scheduler)
+    return partial(running, scheduler=way.scheduler, **options)
 
 
 def labeling_masks(separate: Any) -> Runner:

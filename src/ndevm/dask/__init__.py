@@ -1,4 +1,4 @@
-"""Label stacks whose model outgrows one machine, on any Dask scheduler."""
+"""Run recipes on stacks whose model outgrows one machine, on any Dask scheduler."""
 
 from importlib.util import find_spec
 
@@ -7,5 +7,6 @@ if find_spec("dask") is None:
 
 from ndevm.dask.labeling import label
 from ndevm.dask.result import ChunkedComponents
+from ndevm.dask.running import run
 
-__all__ = ["ChunkedComponents", "label"]
+__all__ = ["ChunkedComponents", "label", "run"]

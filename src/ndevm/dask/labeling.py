@@ -1,25 +1,22 @@
-"""The task graph of labeling: a few tasks for each chunk, and one small merge at the end."""
+"""Label a dask array: a recipe of two or three steps."""
 
-import itertools
-from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.delayed import delayed
 
 from ndevm.core.errors import EVMError
 from ndevm.core.foreground import Foreground
 from ndevm.core.frame import Axes, Frame, at_least, checked_connectivity
+from ndevm.core.model import Model, encode
 from ndevm.core.touching import Neighbourhood
 from ndevm.dask.result import ChunkedComponents
-from ndevm.dask.scheduling import cluster_client, compute
+from ndevm.dask.running import run
 from ndevm.framed import Spacing
 from ndevm.ops.labeling import chunks
-
-# For each axis, the numbers of the chunks that lie next along it.
-Neighbours = dict[int, list[int]]
+from ndevm.recipe.inputs import Opened
+from ndevm.recipe.recipe import Recipe
+from ndevm.recipe.step import StepError
 
 
 def label(
@@ -44,54 +41,19 @@ def label(
     if np.isnan(array.shape).any():
         raise EVMError("The array's chunk sizes are unknown. Call its compute_chunk_sizes first.")
     frame = Frame.checked(array.shape, axes, spacing, unit, time_unit)
-    frames, least = frame.separate_axes(separate), at_least(min_size, 0, "min_size")
-    near = Neighbourhood(checked_connectivity(connectivity, frame.ndim), frames)
-    array = array.rechunk(tuple(tuple(filter(None, sizes)) or (0,) for sizes in array.chunks))
-    models = array.map_blocks(partial(_label_block, near), meta=np.empty((0,) * frame.ndim, object))
-    if cluster_client() is not None:
-        models = models.persist()
-    pieces = models.to_delayed(optimize_graph=False).ravel()
-    faces = [delayed(partial(chunks.faces, shape=frame.shape))(piece) for piece in pieces]
-    summarise = delayed(partial(chunks.summarise, shape=frame.shape, separate=frames))
-    seams = [
-        delayed(partial(_seams, near, chunk, neighbours))(
-            {other: faces[other] for other in itertools.chain([chunk], *neighbours.values())}
-        )
-        for chunk, neighbours in enumerate(_neighbours(array.numblocks, near))
-    ]
-    results = compute("Labeling chunks", [*map(summarise, pieces), *seams])
-    summaries, found = results[: len(pieces)], list(itertools.chain(*results[len(pieces) :]))
-    Foreground(seen=set().union(*(part.values_seen for part in summaries))).warn_if_several_values()
-    return ChunkedComponents(frame, frames, models, *chunks.merge(summaries, found, least))
+    linking = checked_connectivity(connectivity, frame.ndim), frame.separate_axes(separate)
+    recipe = Recipe().then("read").then("label", connectivity=linking[0], separate=linking[1])
+    if at_least(min_size, 0, "min_size") > 1:
+        recipe = recipe.then("remove_small", min_size=float(min_size))
+    try:
+        return run(recipe, Opened(array, frame)).value
+    except StepError as error:
+        raise EVMError(error.cause) from error.__cause__
 
 
 def _label_block(near: Neighbourhood, block: Any, block_info: Any = None) -> chunks.Chunk:
-    box = tuple(range(*ends) for ends in block_info[0]["array-location"])
-    return chunks.label_chunk(np.asarray(block), box, near)
-
-
-def _neighbours(grid: tuple[int, ...], near: Neighbourhood) -> Iterator[Neighbours]:
-    """Two chunks that may touch are paired once, on the first axis on which their places differ."""
-    moves = [(0,) if axis in near.separate else (-1, 0, 1) for axis in range(len(grid))]
-    steps = np.array(list(itertools.product(*moves)))
-    axis_of = (steps != 0).argmax(axis=1)
-    useful = (steps[range(len(steps)), axis_of] == 1) & (
-        abs(steps).sum(axis=1) <= near.connectivity
-    )
-    for place in np.ndindex(grid):
-        others = steps + place
-        valid = useful & ((others >= 0) & (others < grid)).all(axis=1)
-        numbers, axes = np.ravel_multi_index(tuple(others[valid].T), grid), axis_of[valid]
-        yield {axis: numbers[axes == axis].tolist() for axis in set(axes.tolist())}
-
-
-def _seams(
-    near: Neighbourhood, chunk: int, neighbours: Neighbours, faces: dict[int, Any]
-) -> list[tuple[int, chunks.Seam]]:
-    return [
-        (
-            chunk,
-            chunks.seam(faces[chunk][axis, 1], {k: faces[k][axis, 0] for k in others}, axis, near),
-        )
-        for axis, others in neighbours.items()
-    ]
+    """The graphs in the pickles of release 0.1 call this."""
+    box, block = tuple(range(*ends) for ends in block_info[0]["array-location"]), np.asarray(block)
+    mask = Model(block.shape, encode(block, block.shape, Foreground())).sections
+    sections, summary = chunks.label_chunk(mask, box, block_info[0]["shape"], near)
+    return chunks.Chunk(sections, box, len(summary.first_voxels), set())

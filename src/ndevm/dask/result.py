@@ -1,99 +1,78 @@
-"""Components whose runs stay with the chunks that they came from."""
+"""Masks, labels and fields whose chunks stay with Dask."""
 
-import itertools
-from collections.abc import Iterable, Sequence
-from functools import partial
+import uuid
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.delayed import delayed
-from numpy.typing import NDArray
 
-from ndevm.core.frame import Frame
-from ndevm.core.jit import Ints
-from ndevm.core.sections import offsets
-from ndevm.dask.scheduling import compute
-from ndevm.io.output.atomic import atomic_directory
-from ndevm.io.paths import PathLike
-from ndevm.io.zarr.writer import LabelStore, create_labels
-from ndevm.ops.labeling import labeled
-from ndevm.ops.labeling.chunks import Box, Chunk, paint_box
-from ndevm.ops.measure import table
-from ndevm.ops.measure.sums import Sums
-
-# Stored chunks are cut down to about this length, so that a viewer can read a plane quickly.
-_STORED_LENGTH = 256
+from ndevm.chunked import writing
+from ndevm.chunked.budget import default_budget
+from ndevm.chunked.choice import KEPT
+from ndevm.chunked.grid import Grid
+from ndevm.chunked.layout import Layout
+from ndevm.chunked.results import FieldInChunks, LabelsInChunks, MaskInChunks, Writable
+from ndevm.chunked.tasks import Call, Task
+from ndevm.chunked.values import Site
+from ndevm.core.touching import Neighbourhood
+from ndevm.dask.scheduling import Foreign, OnDask, graph_of, local_workers
+from ndevm.io.paths import PathLike, as_path
 
 
-class ChunkedComponents:
-    """What `ndevm.dask.label` returns: the table is here, and the labels are with the workers."""
-
-    def __init__(
-        self, frame: Frame, separate: Sequence[int], models: Any, sums: Sums, labels: list[Ints]
-    ) -> None:
-        self._frame, self._models = frame, models
-        self._measures = table.SumMeasures(frame, separate, np.arange(len(sums.voxels)) + 1, sums)
-        palette = labeled.palette(self._measures.ids, None)
-        self._dtype, self._palettes = palette.dtype, np.empty(models.numblocks, object)
-        for place, own in zip(np.ndindex(models.numblocks), labels):
-            self._palettes[place] = palette[np.append(0, own)]
-
-    def __len__(self) -> int:
-        return len(self._measures.ids)
-
-    def __repr__(self) -> str:
-        return f"ChunkedComponents(shape={self._frame.shape}, count={len(self)})"
-
-    def measure(self, properties: str | Iterable[str] | None = None) -> table.Table:
-        """The table of ``Components.measure``: its default columns, or some that sums give."""
-        columns = self._measures.table(table.checked_names(properties, table.FROM_SUMS))
-        return {name: column.copy() for name, column in columns.items()}
-
+class _WithDask(Writable):
     def to_dask(self) -> da.Array:
-        """The label image, with the chunks of the input."""
-        palettes = da.from_array(self._palettes, chunks=1, name=False)
-        meta = np.empty((0,) * self._frame.ndim, self._dtype)
-        return da.map_blocks(_paint, self._models, palettes, chunks=self._models.chunks, meta=meta)
+        """The image as a dask array, which is painted where its chunks are."""
+        calls = map(self._dense, self._grid.boxes)
+        tasks = [Task(call.function, *call.arguments) for call in calls]
+        graph, keys = graph_of(tasks, token := uuid.uuid4().hex)
+        name = f"ndevm-{token}"
+        for place, task in zip(np.ndindex(self._grid.counts), tasks):
+            graph[name, *place] = graph.pop(keys[task])
+        return da.Array(graph, name, self._grid.sizes, meta=np.empty((0,) * self.ndim, self._dtype))
+
+    def to_array(self) -> Any:
+        """The whole dense array, in this process."""
+        return self.to_dask().compute()
 
     def to_zarr(self, path: PathLike) -> None:
         """Write OME-Zarr. The workers write the chunks, so all of them must see `path`."""
-        shape, sizes = self._frame.shape, self._models.chunks
-        # Zarr's grid is regular. Where the input's is not, a task paints from several models.
-        steps = [max(1, *along) for along in sizes]
-        cuts = [
-            [range(low, min(low + step, length)) for low in range(0, length, step)]
-            for length, step in zip(shape, steps)
-        ]
-        starts = [offsets(np.array(along)) for along in sizes]
-        models = self._models.to_delayed(optimize_graph=False)
-        with atomic_directory(path) as directory:
-            store = create_labels(directory, self._frame, self._dtype, list(map(_stored, steps)))
-            writes = []
-            for box in itertools.product(*cuts):
-                under = tuple(map(_chunks_under, box, starts))
-                write = partial(_write, store, box, list(self._palettes[under].flat))
-                writes.append(delayed(write)(*models[under].flat))
-            compute("Writing", writes)
+        writing.write_zarr(as_path(path), self)
 
 
-def _chunks_under(along: range, starts: Ints) -> slice:
-    return slice(
-        np.searchsorted(starts, along.start, "right") - 1, np.searchsorted(starts, along.stop)
-    )
+class ChunkedEVM(_WithDask, MaskInChunks):
+    """A mask that is with the workers."""
 
 
-def _stored(step: int) -> int:
-    """A divisor, so that no two tasks write to the same stored chunk."""
-    lengths = range(_STORED_LENGTH, _STORED_LENGTH // 8, -1)
-    return next((length for length in lengths if step % length == 0), step)
+class ChunkedField(_WithDask, FieldInChunks):
+    """A field that is with the workers."""
 
 
-def _paint(chunk: Chunk, palettes: NDArray[Any]) -> NDArray[Any]:
-    return paint_box(chunk.box, [chunk], list(palettes.flat))
+class ChunkedComponents(_WithDask, LabelsInChunks):
+    """Labels that are with the workers. Their ids and sums are here."""
+
+    def __repr__(self) -> str:
+        return f"ChunkedComponents(shape={self.shape}, count={len(self)})"
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, tuple):
+            for name, value in (state[0] | state[1]).items():
+                setattr(self, name, value)
+            return
+        # As release 0.1 pickled it: a dask array of chunks, and the labels of each.
+        models, measures = state["_models"], state["_measures"]
+        grid = Grid.of_sizes(models.chunks)
+        blocks = models.to_delayed(optimize_graph=False).ravel()
+        parts = [Call(getattr, Foreign(block), "sections") for block in blocks]
+        ranks = [palette[1:].astype(np.int64) for palette in state["_palettes"].flat]
+        near = Neighbourhood(models.ndim, tuple(measures.separate))
+        site = site_on_dask(Layout(1 << 24, own=grid), streams=True)
+        ChunkedComponents.__init__(
+            self, site, state["_frame"], grid, parts, ranks, measures.ids, near
+        )
+        self._sums, self._has_faces = measures.sums, True
 
 
-def _write(store: LabelStore, box: Box, palettes: list[NDArray[Any]], *chunks: Chunk) -> None:
-    if any(palette.any() for palette in palettes):
-        region = tuple(slice(along.start, along.stop) for along in box)
-        store[region] = paint_box(box, chunks, palettes)
+def site_on_dask(layout: Layout, streams: bool, memory: int | None = None) -> Site:
+    executor = OnDask(KEPT * (memory or default_budget()))
+    executor.workers = local_workers()
+    return Site(executor, layout, ChunkedEVM, ChunkedComponents, ChunkedField, streams)

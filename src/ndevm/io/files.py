@@ -96,7 +96,9 @@ def write(path: PathLike, evm_or_components: Framed) -> None:
             "EVM.from_array and Components.from_array make one from an array."
         )
     path = as_path(path)
-    if is_evm(path):
+    if hasattr(model, "_write"):  # It is in chunks, and is written where they are.
+        model._write(path)
+    elif is_evm(path):
         if not isinstance(model, EVM | Components):
             raise EVMError(
                 f"An .evm file holds a mask or labels, and no number for each voxel, got {path}. "

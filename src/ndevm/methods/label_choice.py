@@ -11,7 +11,6 @@ import numpy as np
 
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes, at_least
-from ndevm.core.tidy import smallest
 from ndevm.methods.label_measures import LabelMeasures
 from ndevm.ops.labeling import clean, labeled
 from ndevm.ops.measure import columns
@@ -42,9 +41,11 @@ class LabelChoice(LabelMeasures):
                     f"These labels lie in different frames along {self._frame.name(axis)}, "
                     "which was labeled separately. Merge labels of one frame."
                 )
-        ranks = np.arange(len(self) + 1)
-        ranks[rows + 1] = rows[0] + 1
-        return self._like(smallest(self._labeled.valued(ranks[self._labeled.labels])))
+        stays = np.ones(len(self), np.bool_)
+        stays[rows[1:]] = False
+        ranks = np.cumsum(stays)
+        ranks[rows] = ranks[rows[0]]
+        return self._renumbered(ranks, self._ids[stays])
 
     def remove_small(self, min_size: float) -> Self:
         """Only the components of at least `min_size` voxels, numbered from 1 again."""

@@ -70,7 +70,10 @@ class LabelMeasures(Labels):
         axes, chosen = self._separate(separate), self._connectivity(connectivity)
         if connectivity is not None:
             columns.checked("euler_number", self._frame, axes, None, chosen)
-        return summary.summary(self._labeled, len(self), self._frame, axes, chosen)
+        return self._summary(axes, chosen)
+
+    def _summary(self, separate: tuple[int, ...], connectivity: int) -> table.Table:
+        return summary.summary(self._labeled, len(self), self._frame, separate, connectivity)
 
     def contacts(self) -> table.Table:
         """The labels that share faces: columns `label_a` < `label_b`, and the shared `area`."""

@@ -68,6 +68,9 @@ class Labels(Framed):
         if set(axes) <= set(self._near.separate):
             return self
         near = self._near._replace(separate=tuple(sorted({*axes, *self._near.separate})))
+        return self._by_frame(near)
+
+    def _by_frame(self, near: Neighbourhood) -> Self:
         return self._of(self._frame, *split_by_frame(self._labeled, self._ids, near.separate), near)
 
     def _keep_parts(self, parts: Self, wanted: Flags) -> Self:
@@ -76,8 +79,12 @@ class Labels(Framed):
         if parts is self:
             return kept
         ids, ranks = np.unique(kept._ids, return_inverse=True)
-        sections = smallest(kept._labeled.valued(ranks[kept._labeled.labels - 1] + 1))
-        return self._of(self._frame, sections, ids, self._near)
+        return kept._renumbered(ranks + 1, ids, self._near)
+
+    def _renumbered(self, ranks: Ints, ids: labeled.Ids, near: Neighbourhood | None = None) -> Self:
+        """The labels with a new rank among `ids` for each. Several may get the same."""
+        sections = smallest(self._labeled.valued(ranks[self._labeled.labels - 1]))
+        return self._of(self._frame, sections, ids, near or self._near)
 
     def _box_sums(self) -> Sums:
         return box_sums(self._labeled, len(self))

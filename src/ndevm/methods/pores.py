@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Self
 
 import ndevm
-from ndevm.core.errors import EVMError, warn
+from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes, Axis
 from ndevm.methods.mask import Mask
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.transform import squared_distances
-from ndevm.ops.pores.intrusion import reachable_squares
+from ndevm.ops.pores.intrusion import reachable_squares, warn_of_no_way_in
 from ndevm.ops.pores.thickness import diameters
 
 
@@ -46,10 +46,7 @@ class Pores(Mask):
                 names = ", ".join(map(frame.name, metric.axes))
                 raise EVMError(f"inlet must be an axis in space ({names}), got {frame.name(axis)}.")
             if mask.runs and not self.any_in((slice(None),) * axis + (0,)):
-                warn(
-                    f"The mask does not touch the first plane of {frame.name(axis)}, so nothing "
-                    "gets in and the thickness is 0. Crop to the sample, or choose another inlet."
-                )
+                warn_of_no_way_in(frame.name(axis))
             squares = reachable_squares(mask, self.shape, metric, axis)
         return ndevm.Field._of(frame, diameters(squares, self.shape, metric))
 

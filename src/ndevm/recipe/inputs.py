@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ndevm.core.blocks import as_sliceable
+from ndevm.core.blocks import as_sliceable, storage_of
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.framed import Framed
@@ -77,7 +77,7 @@ def _one_channel(data: Any, frame: Frame, channel: int) -> Opened:
     if not 0 <= channel < frame.shape[axis]:
         raise EVMError(f"channel must be 0 to {frame.shape[axis] - 1}, got {channel}.")
     rest = frame.take(frame.other_axes([axis]))
-    if type(data) is np.ndarray:
+    if type(data) is np.ndarray or hasattr(data, "dask"):
         return Opened(data[(slice(None),) * axis + (channel,)], rest)
     return Opened(_Channel(Opened(data, frame).grey, axis, channel), rest)
 
@@ -88,7 +88,8 @@ class _Channel:
     def __init__(self, array: Any, axis: int, index: int) -> None:
         self._array, self._axis, self._index = array, axis, index
         self.shape = (*array.shape[:axis], *array.shape[axis + 1 :])
-        self.dtype = array.dtype
+        self.dtype, chunks = array.dtype, storage_of(array)[1]
+        self.chunks = chunks and (*chunks[:axis], *chunks[axis + 1 :])
 
     def __getitem__(self, region: tuple[Any, ...]) -> Any:
         return self._array[(*region[: self._axis], self._index, *region[self._axis :])]

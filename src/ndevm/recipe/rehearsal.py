@@ -20,13 +20,18 @@ from ndevm.core.touching import Neighbourhood
 from ndevm.recipe.inputs import Inputs, Opened
 from ndevm.recipe.operation import Operation
 from ndevm.recipe.plan import Planned
-from ndevm.recipe.runner import Engine, Result, run
+from ndevm.recipe.runner import Engine, Result, results
 
 
 def rehearse(steps: Sequence[Planned], inputs: Inputs) -> Result:
     """An empty result with the real one's frame and columns, or a `StepError`."""
+    return rehearsals(steps, inputs)[-1] if steps else Result()
+
+
+def rehearsals(steps: Sequence[Planned], inputs: Inputs) -> list[Result]:
+    """The empty result after each step."""
     with progress(None):
-        return run(steps, inputs, _Rehearsal())
+        return list(results(steps, inputs, _Rehearsal()))
 
 
 class _Rehearsal(Engine):

@@ -41,6 +41,12 @@ def atomic_directory(path: PathLike) -> Iterator[Path]:
         yield draft
 
 
+def adopt(path: PathLike, finished: Path) -> None:
+    """Move a file that is complete to `path`, in the same way."""
+    with _drafted(as_path(path), is_directory=False) as draft:
+        shutil.move(finished, draft)
+
+
 @contextmanager
 def together() -> Iterator[None]:
     """Put the block's outputs in place only once all of them are written."""

@@ -1,20 +1,19 @@
-"""Label a stack in chunks that never meet: only their faces and their sums are brought together."""
+"""Label a stack in chunks that never meet: only their faces and their sums are brought together.
 
-from collections.abc import Mapping, Sequence
+A chunk's runs are in the coordinates of the whole stack.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ndevm.core import keys as key_codec
-from ndevm.core.decode import paint
-from ndevm.core.foreground import Foreground
 from ndevm.core.jit import Ints
-from ndevm.core.model import Model, encode
 from ndevm.core.ordering import distinct
-from ndevm.core.sections import Sections, boxes, concatenate, offsets, shift
-from ndevm.core.select import take_runs, window
+from ndevm.core.sections import Sections, concatenate, offsets, shift
+from ndevm.core.select import window
 from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
 from ndevm.ops.algebra.boolean import unite
 from ndevm.ops.labeling.label import label, label_graph
@@ -22,77 +21,97 @@ from ndevm.ops.measure.sums import Sums, exact_sums
 
 Box = tuple[range, ...]
 
+# The key of a label that has no voxel.
+NOWHERE = np.iinfo(np.int64).max
+
 
 @dataclass(frozen=True)
-class Piece:
-    """Labeled runs in the coordinates of the whole stack, and the box that they come from."""
+class Chunk:
+    """A labeled chunk as release 0.1 had it, whose pickles may hold some."""
 
     sections: Sections
     box: Box
-
-    def within(self, box: Sequence[range]) -> "Piece":
-        part = shift(window(self.sections, box), [along.start for along in box])
-        return Piece(part, tuple(box))
-
-    def __sizeof__(self) -> int:
-        """Tells a scheduler what it costs to move."""
-        arrays = [array for level in self.sections.levels for array in level]
-        return sum(array.nbytes for array in (*arrays, self.sections.labels))
-
-
-@dataclass(frozen=True)
-class Chunk(Piece):
     count: int
     values_seen: set[float]
 
 
 class Summary(NamedTuple):
     sums: Sums
-    first_voxels: Ints  # As keys, whose order is the raster order.
-    values_seen: set[float]
+    first_voxels: Ints
+
+
+class Facing(NamedTuple):
+    """The last layer of an earlier chunk. `offset` brings it alongside, where an axis wraps."""
+
+    chunk: int
+    offset: Sequence[int]
+    layer: Sections
 
 
 class Seam(NamedTuple):
-    """A row for each label of a chunk and each label of a later chunk that it touches."""
+    """A row for each label of a chunk and each label of an earlier chunk that it touches."""
 
+    axis: int
     own_label: Ints
     other_chunk: Ints
     other_label: Ints
-    axis: Ints
     shared_faces: Ints
 
 
-def label_chunk(block: NDArray[Any], box: Box, near: Neighbourhood) -> Chunk:
-    foreground = Foreground()
-    model = Model(block.shape, encode(block, block.shape, foreground))
-    sections, count = label(model.sections, near)
-    return Chunk(shift(sections, [along.start for along in box]), box, count, foreground.seen)
+def first_voxels(sections: Sections, count: int, shape: Sequence[int]) -> Ints:
+    """Of each of the labels 1..count, as a key. The order of keys is the raster order."""
+    slabs = np.full(count + 1, NOWHERE)
+    np.minimum.at(slabs, sections.labels, np.arange(sections.runs))
+    present = np.flatnonzero(slabs < NOWHERE)
+    slabs, voxels = slabs[present], np.empty((len(present), sections.ndim), np.int64)
+    for axis, level in reversed(list(enumerate(sections.levels))):
+        voxels[:, axis] = level.low[slabs]
+        slabs = np.searchsorted(level.first, slabs, "right") - 1
+    keys = np.full(count, NOWHERE)
+    keys[present - 1] = key_codec.pack(voxels, shape)
+    return keys
 
 
-def summarise(chunk: Chunk, shape: Sequence[int], separate: Sequence[int]) -> Summary:
-    highest_so_far = np.maximum.accumulate(chunk.sections.labels)
-    first_runs = np.flatnonzero(np.diff(highest_so_far, prepend=0))
-    first_voxels = boxes(take_runs(chunk.sections, first_runs).levels)[:, 0]
-    sums = exact_sums(chunk.sections, chunk.count, separate)
-    return Summary(sums, key_codec.pack(first_voxels, shape), chunk.values_seen)
+def label_chunk(
+    mask: Sections, box: Box, shape: Sequence[int], near: Neighbourhood
+) -> tuple[Sections, Summary]:
+    """Label a mask that is in the coordinates of its box."""
+    sections, count = label(mask, near)
+    sums = placed_sums(exact_sums(sections, count, near.separate), box)
+    sections = shift(sections, [along.start for along in box])
+    return sections, Summary(sums, first_voxels(sections, count, shape))
 
 
-def faces(chunk: Chunk, shape: Sequence[int]) -> dict[tuple[int, int], Piece]:
-    """The first (0) and the last (1) layer of voxels along each axis, where a neighbour lies."""
+def placed_sums(sums: Sums, box: Box) -> Sums:
+    """Sums that were taken within a box, in the coordinates of the whole stack."""
+    corner = np.array([along.start for along in box])
+    moments = sums.moments + sums.voxels[:, None] * corner
+    return sums._replace(moments=moments, low=sums.low + corner, high=sums.high + corner)
+
+
+def last_layers(sections: Sections, box: Box, axes: Sequence[int]) -> dict[int, Sections]:
+    """All that later chunks need of this one: its last layer of voxels along each of these axes."""
+    layers = {axis: (*box[:axis], box[axis][-1:], *box[axis + 1 :]) for axis in axes}
     return {
-        (axis, side): chunk.within([*chunk.box[:axis], layer, *chunk.box[axis + 1 :]])
-        for axis, along in enumerate(chunk.box)
-        for side, layer in enumerate((along[:1], along[-1:]))
-        if (along.start > 0, along.stop < shape[axis])[side]
+        axis: shift(window(sections, layer), [along.start for along in layer])
+        for axis, layer in layers.items()
     }
 
 
-def seam(face: Piece, facing: Mapping[int, Piece], axis: int, near: Neighbourhood) -> Seam:
-    """What touches across an axis, between a chunk's last layer and its neighbours' first ones."""
-    reach = [range(along.start - 1, along.stop + 1) for along in face.box]
-    parts = [face.sections, *(other.within(reach).sections for other in facing.values())]
+def seam(
+    sections: Sections, box: Box, facing: Sequence[Facing], axis: int, near: Neighbourhood
+) -> Seam:
+    """What touches across an axis, between a chunk's first layer and its neighbours' last ones."""
+    layer = (*box[:axis], box[axis][:1], *box[axis + 1 :])
+    reach = [range(along.start - 1, along.stop + 1) for along in layer]
+    own_layer = shift(window(sections, layer), [1] * len(box))
+    others = [(one, window(shift(one.layer, one.offset), reach)) for one in facing]
+    others = [(one, part) for one, part in others if part.runs]
+    if not own_layer.runs or not others:
+        return Seam(axis, *np.empty((4, 0), np.int64))
+    parts = [own_layer, *(part for _, part in others)]
     # Give each part a range of values of its own, with those of the chunk itself first.
-    first = offsets(np.array([part.labels.max(initial=0) for part in parts]))
+    first = offsets(np.array([part.labels.max() for part in parts]))
     patch = unite(concatenate([part.valued(part.labels + at) for part, at in zip(parts, first)]))
 
     def crossing(contacts: Contacts) -> Ints:
@@ -107,36 +126,30 @@ def seam(face: Piece, facing: Mapping[int, Piece], axis: int, near: Neighbourhoo
     np.add.at(shared, kinds, area)
     own, other = own[examples], other[examples]
     part = np.searchsorted(first, other) - 1
-    chunk = np.array([-1, *facing])[part]
-    return Seam(own, chunk, other - first[part], np.full(len(own), axis), shared)
+    # Faces on the frame's border count as surface, also where the axis wraps around.
+    chunks, inside = np.array([(one.chunk, not any(one.offset)) for one, _ in others])[part - 1].T
+    return Seam(axis, own, chunks, other - first[part], shared * inside)
 
 
-def merge(
-    summaries: Sequence[Summary], seams: Sequence[tuple[int, Seam]], min_size: float
-) -> tuple[Sums, list[Ints]]:
-    """The sums of the whole components, and for each chunk the final label of each of its own."""
-    first = offsets(np.array([len(summary.first_voxels) for summary in summaries]))
-    parts = Sums(*map(np.concatenate, zip(*(summary.sums for summary in summaries))))
-    edges = [np.empty((0, 2), np.int64)]
-    for chunk, found in seams:
-        own = first[chunk] + found.own_label - 1
-        edges.append(np.column_stack([own, first[found.other_chunk] + found.other_label - 1]))
-        np.subtract.at(parts.faces, (own, found.axis), 2 * found.shared_faces)
+def merge(found: list[tuple[Summary, list[Seam]]]) -> tuple[Sums, list[Ints]]:
+    """The sums of the whole components, and for each chunk the final label of each of its own.
+
+    The list is used up, so that the sums are not held twice.
+    """
+    first = offsets(np.array([len(summary.first_voxels) for summary, _ in found]))
     # Components are numbered by their first nodes, so the nodes go in raster order.
-    node = distinct([np.concatenate([summary.first_voxels for summary in summaries])])[1]
+    node = distinct([np.concatenate([summary.first_voxels for summary, _ in found])])[1]
+    edges = [np.empty((0, 2), np.int64)]
+    for chunk, (_, seams) in enumerate(found):
+        for _, own, other_chunk, other, _ in seams:
+            edges.append(np.column_stack([first[chunk] + own, first[other_chunk] + other]) - 1)
     labels, count = label_graph(len(node), node[np.concatenate(edges)])
-    rows = labels[node] - 1
-    sums = Sums.nothing(count, parts.low.shape[1])
-    sums.absorb(parts, rows)
-    kept = sums.voxels >= min_size
-    final = (np.cumsum(kept) * kept)[rows]
-    return sums.take(np.flatnonzero(kept)), np.split(final, first[1:-1])
-
-
-def paint_box(box: Box, chunks: Sequence[Chunk], palettes: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """The final labels in a box, from the chunks that cover it."""
-    shape = [len(along) for along in box]
-    block = paint(window(chunks[0].sections, box), shape, palettes[0])
-    for chunk, palette in zip(chunks[1:], palettes[1:]):
-        block += paint(window(chunk.sections, box), shape, palette)
-    return block
+    final = np.split(labels[node], first[1:-1])
+    del node, edges, labels
+    sums = Sums.nothing(count, found[0][0].sums.low.shape[1])
+    for ranks in reversed(final):
+        summary, seams = found.pop()
+        sums.absorb(summary.sums, ranks - 1)
+        for axis, own, _, _, shared in seams:
+            np.subtract.at(sums.faces[:, axis], ranks[own - 1] - 1, 2 * shared)
+    return sums, final

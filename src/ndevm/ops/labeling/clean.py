@@ -29,11 +29,15 @@ def border_axes(shape: Sequence[int], axes: Sequence[int]) -> list[int]:
     return [axis for axis in axes if shape[axis] > 1]
 
 
-def fill_holes(model: Sections, shape: Sequence[int], near: Neighbourhood) -> Sections:
+def dual(near: Neighbourhood, ndim: int) -> Neighbourhood:
     """Background connects by faces, unless the objects do: then it connects in every way."""
-    dual = Neighbourhood(len(shape) if near.connectivity == 1 else 1, near.separate)
+    return Neighbourhood(ndim if near.connectivity == 1 else 1, near.separate)
+
+
+def fill_holes(model: Sections, shape: Sequence[int], near: Neighbourhood) -> Sections:
+    background, behind = complement(model, shape), dual(near, len(shape))
     linked = [axis for axis in range(len(shape)) if axis not in near.separate]
-    outside = keep_where(complement(model, shape), dual, lambda s: on_border(s, shape, linked))
+    outside = keep_where(background, behind, lambda s: on_border(s, shape, linked))
     return complement(outside, shape)
 
 

@@ -12,7 +12,7 @@ from ndevm.core.tidy import smallest
 from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
 from ndevm.ops.algebra.boolean import complement
 from ndevm.ops.labeling import labeled
-from ndevm.ops.labeling.clean import on_border
+from ndevm.ops.labeling.clean import dual, on_border
 from ndevm.ops.labeling.label import label
 from ndevm.ops.measure.sums import box_sums
 
@@ -21,14 +21,14 @@ def fill_holes(labels: Sections, shape: Sequence[int], near: Neighbourhood) -> S
     """As for a mask, background connects by faces unless the objects do."""
     if not labels.runs:
         return labels
-    dual = Neighbourhood(len(shape) if near.connectivity == 1 else 1, near.separate)
+    behind = dual(near, len(shape))
     linked = [axis for axis in range(len(shape)) if axis not in near.separate]
-    background, count = label(complement(labeled.mask(labels), shape), dual)
+    background, count = label(complement(labeled.mask(labels), shape), behind)
     enclosed = ~on_border(box_sums(background, count), shape, linked)
     if not enclosed.any():
         return labels
     cavities = labeled.keep(background, enclosed)
-    least, greatest = bordering(labels, cavities, int(enclosed.sum()), dual)
+    least, greatest = bordering(labels, cavities, int(enclosed.sum()), behind)
     return filled(labels, cavities, np.where(least == greatest, least, 0))
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ndevm.core.errors import warn
 from ndevm.core.jit import Ints, at, kernel
 from ndevm.core.ordering import order_by
 from ndevm.core.progress import report
@@ -22,7 +23,7 @@ from ndevm.ops.distance.values import Singles, Values
 
 _STAGE = "Finding the way in"
 # Stands for an infinite square, whose slopes would be NaN.
-_WIDEST = np.finfo(np.float32).max
+WIDEST = np.finfo(np.float32).max
 
 
 def reachable_squares(mask: Sections, shape: Sequence[int], metric: Metric, inlet: int) -> Values:
@@ -33,7 +34,7 @@ def reachable_squares(mask: Sections, shape: Sequence[int], metric: Metric, inle
     squares = squared_distances(mask, shape, metric, MARGIN)
     items = squares.items
     items[:MARGIN] = items[-MARGIN:] = 0
-    np.minimum(items, _WIDEST, out=items)
+    np.minimum(items, WIDEST, out=items)
     relief = Relief.over(squares, shape, metric, 1)
     report(_STAGE, 0, 2)
     basins = climb(relief)
@@ -47,11 +48,18 @@ def reachable_squares(mask: Sections, shape: Sequence[int], metric: Metric, inle
     def lower(start: int, stop: int) -> None:
         part = items[start:stop]
         np.minimum(part, widths[~basins[start:stop]], out=part)
-        part[part == _WIDEST] = np.inf
+        part[part == WIDEST] = np.inf
 
     run_ranges(lower, len(items), 4 * len(items))
     report(_STAGE, 2, 2)
     return Values(squares.rows, squares.starts - MARGIN, items)
+
+
+def warn_of_no_way_in(axis: str) -> None:
+    warn(
+        f"The mask does not touch the first plane of {axis}, so nothing gets in and the "
+        "thickness is 0. Crop to the sample, or choose another inlet."
+    )
 
 
 def first_plane(values: Values, shape: Sequence[int], axis: int) -> Ints:

@@ -1,0 +1,1 @@
+"""Run a recipe within a memory budget, on a grid of chunks that are each a small model."""
