@@ -32,8 +32,10 @@ class Extent:
     @classmethod
     def of(cls, block: NDArray[Any]) -> Self:
         block = _numbers(block)
-        least, most = (block.min(), block.max()) if block.size else (None, None)
-        if least is None or (np.isfinite(least) and np.isfinite(most)):
+        if not block.size:
+            return cls()
+        least, most = block.min(), block.max()
+        if np.isfinite(least) and np.isfinite(most):
             return cls(least, most)
         return cls.of(block[np.isfinite(block)])
 

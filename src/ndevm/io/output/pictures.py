@@ -56,8 +56,8 @@ def overview(labels: Any, grey: Any = None, table: Mapping[str, Any] | None = No
 
 
 def size_plot(table: Mapping[str, Any], frame: Frame) -> Any:
-    figure, panels = _figure(2, 0.8)
-    plots.draw_thickness(*panels, table, frame)
+    figure, (bars, curve) = _figure(2, 0.8)
+    plots.draw_thickness(bars, curve, table, frame)
     return figure
 
 

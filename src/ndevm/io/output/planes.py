@@ -32,11 +32,11 @@ def middle_planes(frame: Frame) -> list[Plane]:
     long = [axis for axis, length in enumerate(frame.shape) if length > 1]
     space = [axis for axis in long if frame.name(axis) not in OUTSIDE_SPACE]
     shown = (space or long or [frame.ndim - 1])[-3:]
-    pairs: list[tuple[int | None, int]] = [*itertools.combinations(shown, 2)][::-1]
+    pairs: list[tuple[int | None, int]] = list(itertools.combinations(shown, 2))
     middle = {axis: (length - (axis not in space)) // 2 for axis, length in enumerate(frame.shape)}
     return [
         Plane(*pair, {axis: index for axis, index in middle.items() if axis not in pair})
-        for pair in pairs or [(None, shown[0])]
+        for pair in pairs[::-1] or [(None, shown[0])]
     ]
 
 
