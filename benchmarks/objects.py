@@ -91,14 +91,14 @@ def label_erosion(inputs: Inputs) -> None:
 
 
 def shared_columns(inputs: Inputs) -> None:
-    def jobs_for(labels: Array, axes: str) -> Any:
+    def jobs_for(encoded: bool, labels: Array, axes: str) -> Any:
         grey = np.random.default_rng(0).integers(1, 4096, labels.shape, np.uint16)
         separate, names = ("T", [*SHARED, *SHARED_IN_2D]) if "T" in axes else (None, [*SHARED])
         theirs = partial(regionprops_table, properties=[SHARED.get(n) or n for n in names])
+        encode = partial(Components.from_array, labels, axes=axes)
+        model = cache(encode) if encoded else encode
         return (
-            lambda: Components.from_array(labels, axes=axes).measure(
-                names, intensity=grey, separate=separate
-            ),
+            lambda: model().measure(names, intensity=grey, separate=separate),
             partial(_by_frame, theirs, axes, labels, grey),
         )
 
@@ -110,7 +110,9 @@ def shared_columns(inputs: Inputs) -> None:
             if "-" not in name and name != "orientation"
         )
 
-    _compare(inputs, "Shared columns, from arrays, against regionprops_table", 20, jobs_for, same)
+    for encoded, start in ((True, "the model"), (False, "the array")):
+        title = f"Shared columns, from {start}, against regionprops_table"
+        _compare(inputs, title, 20, partial(jobs_for, encoded), same)
 
 
 @cache

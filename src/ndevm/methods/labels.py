@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -21,7 +21,10 @@ from ndevm.ops.measure.table import split_by_frame
 
 
 class Labels(Framed):
-    """Runs hold the ranks 1..count of `_ids`. Each lies within one frame of `_near.separate`."""
+    """Runs hold the ranks 1..count of `_ids`. Each lies within one frame of `_near.separate`.
+
+    Two runs of one label never abut in a row.
+    """
 
     __slots__ = ("_by_label", "_ids", "_labeled", "_lazy", "_near")
     _labeled: Sections
@@ -79,7 +82,7 @@ class Labels(Framed):
         if parts is self:
             return kept
         ids, ranks = np.unique(kept._ids, return_inverse=True)
-        return kept._renumbered(ranks + 1, ids, self._near)
+        return kept._renumbered(ranks + 1, cast("labeled.Ids", ids), self._near)
 
     def _renumbered(self, ranks: Ints, ids: labeled.Ids, near: Neighbourhood | None = None) -> Self:
         """The labels with a new rank among `ids` for each. Several may get the same."""

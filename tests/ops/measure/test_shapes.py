@@ -25,10 +25,11 @@ def test_shared_columns_equal_scikit_images(ndim):
     names += ["centroid_weighted", "intensity_median", "intensity_std"]
     names += ["eccentricity", "orientation"] * (ndim == 2)
     for rng, mask in dense.masks(ndim, 20):
-        labels, grey = some_labels(rng, mask), rng.integers(1, 9, mask.shape).astype(np.uint16)
+        labels, grey = some_labels(rng, mask), rng.integers(1, 9, mask.shape).astype(float)
         spacing = rng.uniform(0.2, 3, ndim) if rng.integers(3) else np.ones(ndim)
         ours = Components.from_array(labels, spacing=spacing).measure(names, intensity=grey)
-        theirs = regionprops_table(labels, grey, ["label", *names], spacing=spacing)
+        with np.errstate(invalid="ignore"):  # For no labels, it measures a blank one.
+            theirs = regionprops_table(labels, grey, ["label", *names], spacing=spacing)
         assert list(ours) == list(theirs)
         if ndim == 2:  # Rounding decides there between two ends of one axis, or for a round shape.
             turn = np.sin(ours.pop("orientation") - theirs["orientation"])
@@ -137,6 +138,16 @@ def test_a_nan_shows_in_its_own_label_alone():
     grey = np.array([1, np.nan, 3, 2, 5, 6, 9])
     table = Components.from_array([1, 1, 1, 1, 2, 2, 2]).measure("intensity_median", intensity=grey)
     np.testing.assert_array_equal(table["intensity_median"], [np.nan, 6])
+
+
+def test_an_infinite_field_has_no_deviation():
+    solid = EVM.from_array([[1, 1], [1, 1]])
+    table = solid.label().measure(
+        [*columns.INTENSITY, "intensity_median"], intensity=solid.distance()
+    )
+    np.testing.assert_array_equal(
+        np.ravel(list(table.values())), [1, *[np.inf] * 3, np.nan, np.inf]
+    )
 
 
 def test_a_channel_of_another_shape_is_named():

@@ -7,12 +7,14 @@ from scipy import ndimage as ndi
 
 import ndevm
 from ndevm import EVM, Components, EVMError
+from ndevm.core.tidy import fuse_runs
 
 
 def assert_labels(ours, expected):
     np.testing.assert_array_equal(ours.to_array(), expected)
     np.testing.assert_array_equal(ours.ids, np.unique(expected[expected > 0]))
     assert ours == Components.from_array(expected)
+    assert fuse_runs(ours._labeled).runs == ours._labeled.runs
     assert ours.measure()["num_pixels"].sum() == np.count_nonzero(expected)
 
 

@@ -1,13 +1,16 @@
 import pickle
 from collections import Counter
 from fractions import Fraction
+from pathlib import Path
 
 import dense
 import numpy as np
 import pytest
 from napari.layers import Tracks as TracksLayer
 
-from ndevm import EVM, Components, EVMError
+from ndevm import EVM, Components, EVMError, read
+
+SAMPLES = Path(__file__).parents[3] / "sample_data"
 
 
 def dense_tracks(movie):
@@ -53,6 +56,14 @@ def test_tracks_agree_with_dense_ones(axes):
             for t in range(first, last + 1)
         ]
         np.testing.assert_allclose(tracks.points.tolist(), points)
+
+
+def test_the_ids_of_each_frame_do_not_matter(rng):
+    cells = read(SAMPLES / "cells_4d_mask.tif").label(separate="T")
+    frames = [np.append(0, 1 + rng.permutation(len(cells)))[frame] for frame in cells.to_array()]
+    tracks, shuffled = cells.track(), Components.from_array(frames, axes=cells.axes).track()
+    assert (shuffled.labels, rows_of(shuffled)) == (tracks.labels, rows_of(tracks))
+    assert tracks.graph
 
 
 def test_a_division_starts_two_tracks_that_napari_shows():

@@ -127,7 +127,9 @@ def _drafted(path: Path, is_directory: bool) -> Iterator[Path]:
     target = (_pinned.get() or {}).get(path) or resolved(path)
     check_target(path, target, is_directory)
     for _, other in _waiting.get() or ():
-        if target.is_relative_to(other) or other.is_relative_to(target):
+        # The quick test first, since a movie's tracks are thousands of files in one folder.
+        is_beside = len(target.parts) == len(other.parts) and target != other
+        if not is_beside and (target.is_relative_to(other) or other.is_relative_to(target)):
             raise EVMError(f"The outputs {path} and {other} overlap. Give them different names.")
     draft = _draft_of(target)
     try:

@@ -6,6 +6,7 @@ from pathlib import Path
 from ndevm.core.errors import EVMError, warn
 from ndevm.core.frame import Frame
 from ndevm.core.progress import progress, reported
+from ndevm.framed import At
 from ndevm.io.files import write
 from ndevm.io.output.atomic import atomic_file, resolved, together
 from ndevm.io.output.guard import Outputs
@@ -53,10 +54,10 @@ def write_claimed_tracks(folder: PathLike, tracks: Tracks) -> None:
     if len(tracks.labels) >> 16:
         warn(f"{len(tracks.labels):,} tracks need 32 bits, and the Challenge's tools expect 16.")
     masks, time = _mask_paths(folder, frame), time_axis(frame)
-    fixed = dict.fromkeys(_left_out(frame), 0)
     for index, path in reported("Writing the tracks", enumerate(masks), len(masks)):
         with progress(None):
-            write(path, tracks.labels.section(fixed | {time: index}))
+            at: At = {axis: index if axis == time else 0 for axis in _left_out(frame)}
+            write(path, tracks.labels.section(at))
     rows = zip(*(tracks.table[name].tolist() for name in ("label", "first", "last", "parent")))
     with atomic_file(as_path(folder) / _LINEAGE) as file:
         file.write("".join("{} {} {} {}\n".format(*row) for row in rows).encode())

@@ -132,14 +132,15 @@ def _doubling(length: int) -> Iterator[int]:
 
 
 def _joined(left: Sections, right: Sections, keep: int) -> Sections:
-    """Labels are only ever intersected."""
+    """Labels are only ever intersected, and are left for the caller to tidy."""
     return combine(left, right, keep) if left.values is None else agree(left, right)
 
 
 def _over_range(model: Sections, axis: int, low: int, high: int, keep: int) -> Sections:
     runs_stand_alone = model.values is None or ANY not in model.values
     if axis == model.ndim - 1 and low < high and runs_stand_alone:
-        return tidy(fuse_runs(model, *((low, high) if keep == UNION else (high, low))))
+        model = fuse_runs(model, *((low, high) if keep == UNION else (high, low)))
+        return tidy(model) if model.values is None else model
     for step in _doubling(high - low + 1):
         if model.runs:
             model = _joined(model, shift_along(model, axis, step), keep)

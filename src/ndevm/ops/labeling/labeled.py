@@ -62,9 +62,10 @@ def ranked(sections: Sections) -> tuple[Sections, Ids]:
     if largest <= 4 * len(values) + 1000:
         present = np.zeros(largest + 1, np.bool_)
         present[sections.labels] = True
-        return sections.valued(np.cumsum(present, dtype=np.int64)[sections.labels]), np.flatnonzero(
-            present
-        )
+        found = np.flatnonzero(present)
+        if len(found) == largest and not present[0]:
+            return sections.valued(sections.labels), found
+        return sections.valued(np.cumsum(present, dtype=np.int64)[sections.labels]), found
     ids, ranks = np.unique(values, return_inverse=True)
     return sections.valued(ranks + 1), ids if largest >> 63 else ids.astype(np.int64)
 

@@ -114,7 +114,7 @@ def headers(
     names: Iterable[str], frame: Frame, separate: Axes = None, intensity: Any = None
 ) -> dict[str, str]:
     """The columns of these properties, in the table's order, each with its property."""
-    found = {}
+    found: dict[str, str] = {}
     for name in names:
         kind = PROPERTIES[name]
         measured = len(measured_axes(frame, row_axes([name], frame, separate)))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ndevm.core.errors import EVMError
-from ndevm.core.jit import Ints
+from ndevm.core.jit import Ends, Flags, Ints, at, kernel
 from ndevm.core.overlay import BOTH, UNION, Pairs, combine
 from ndevm.core.sections import Sections, offsets
+from ndevm.core.threads import run_ranges
 
 
 def euler_numbers(forest: Sections, connectivity: int) -> Ints:
@@ -27,6 +28,11 @@ def _euler(forest: Sections, closed: bool) -> Ints:
     level = forest.levels[0]
     if forest.ndim == 1:
         return np.diff(level.first)
+    if forest.ndim == 2:
+        rows = np.empty(level.size, np.int64)
+        args = *forest.levels[1], level.follows(), 0 if closed else 1, rows
+        run_ranges(_runs_less_joints, level.size, 4 * forest.runs, *args)
+        return np.diff(offsets(rows)[level.first])
     sections = forest.below(0)
     slabs = _euler(sections, closed)
     after = np.flatnonzero(level.follows())
@@ -34,3 +40,18 @@ def _euler(forest: Sections, closed: bool) -> Ints:
     joints = _euler(combine(sections, sections, UNION if closed else BOTH, pairs), closed)
     slabs[after] -= slabs[after - 1] + slabs[after] - joints if closed else joints
     return np.diff(offsets(slabs)[level.first])
+
+
+@kernel
+def _runs_less_joints(
+    first: Ints, ends: Ends, follows: Flags, least: int, out: Ints, start: int, stop: int
+) -> None:
+    """For each row, its runs less the pairs with runs of the row before that overlap by `least`."""
+    for row in range(start, stop):
+        i, j = first[at(row)], first[at(row - follows[at(row)])]
+        count = first[at(row + 1)] - i
+        while i < first[at(row + 1)] and j < first[at(row)]:
+            high, other_high = ends[at(2 * i + 1)], ends[at(2 * j + 1)]
+            count -= min(high, other_high) - max(ends[at(2 * i)], ends[at(2 * j)]) >= least
+            i, j = i + (high <= other_high), j + (other_high <= high)
+        out[at(row)] = count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndevm.core.jit import Flags, Floats, Ints, at, inlined, kernel
+from ndevm.core.jit import Ends, Flags, Floats, Ints, at, inlined, kernel
 from ndevm.core.ordering import order_by
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.threads import run_ranges
@@ -71,7 +71,7 @@ def diameters(found: Hulls, spacing: Sequence[float]) -> Floats:
     return out
 
 
-def _outlines(groups: list[Ints], y: Ints, x: Ints) -> Ints:
+def _outlines(groups: list[Ints], y: Ints | Ends, x: Ints | Ends) -> Ints:
     """The points of each group's hull in the plane, group after group, turning from y to x."""
     order = order_by([*groups, y, x])
     changes = np.zeros(len(order) + 1, np.bool_)

@@ -28,7 +28,7 @@ def crossings(forest: Sections, shape: Sequence[int], steps: Sequence[Step]) -> 
         level, length = forest.levels[-len(way)], shape[-len(way)]
         leaving = way[0] and (level.low == 0 if way[0] < 0 else level.high == length)
         sizes = (level.high - level.low - leaving) * (staying(way[1:]) if way[1:] else 1)
-        return _sums_of_children(level, sizes)
+        return _sums_of_children(level, np.asarray(sizes, np.int64))
 
     ends = [staying(step) + staying(tuple(-along for along in step)) for step in steps]
     staying.cache_clear()

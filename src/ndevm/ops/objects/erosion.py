@@ -6,7 +6,7 @@ from ndevm.core.jit import Ints, kernel
 from ndevm.core.overlay import LEFT_ONLY, UNION, combine
 from ndevm.core.sections import Sections, box_forest, concatenate, empty, full
 from ndevm.core.select import take_runs
-from ndevm.core.tidy import fuse_runs, smallest, tidy
+from ndevm.core.tidy import smallest, tidy
 from ndevm.ops.algebra import morphology
 from ndevm.ops.algebra.agreement import ANY, as_any, within
 from ndevm.ops.algebra.boolean import unite
@@ -23,7 +23,6 @@ def erode(labels: Sections, shape: Shape, footprint: Footprint | Ball, outside: 
         return labels
     if isinstance(footprint, Ball):
         return within(labels, _by_colours(labels, shape, footprint, outside))
-    labels = fuse_runs(labels)
     if not outside:
         return tidy(morphology.erode(labels, shape, footprint, False))
     reach = _reach(footprint)
