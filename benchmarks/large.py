@@ -1,4 +1,4 @@
-"""Whole commands, stacks larger than memory, and Dask."""
+"""Whole commands, stacks larger than memory, and Dask. Memory budgets are in budgets.py."""
 
 import itertools
 import os
@@ -124,10 +124,10 @@ def sizes(inputs: Inputs) -> None:
     heading("Bytes for one chunk inside a larger stack", "Mask", "Vertices per voxel", *columns)
     for name, mask in inputs.timing_set():
         box, shape = tuple(range(1, n + 1) for n in mask.shape), [n + 2 for n in mask.shape]
-        chunk = chunks.label_chunk(mask, box, Neighbourhood(3))
-        parts = chunk, chunks.faces(chunk, shape), chunks.summarise(chunk, shape, ())
-        vertices = ndevm.EVM.from_array(mask).n_vertices
-        counts = vertices, sum(2 * mask.size // n for n in mask.shape), chunk.count
+        model = ndevm.EVM.from_array(mask)
+        runs, summary = chunks.label_chunk(model._sections, box, shape, Neighbourhood(3))
+        parts, vertices = (runs, chunks.last_layers(runs, box, range(3)), summary), model.n_vertices
+        counts = vertices, sum(mask.size // n for n in mask.shape), len(summary.first_voxels)
         row(
             name,
             f"{vertices / mask.size:.3f}",
