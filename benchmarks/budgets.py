@@ -144,16 +144,16 @@ def estimates(inputs: Inputs) -> None:
         "split, expand": read.then("split_touching").then("expand", distance=2).then("measure"),
         "thickness of the solid": read.then("invert").then("thickness", inlet=0).then("sizes"),
     }
-    columns = "Whole: estimate", "Whole: peak", "Peak with --memory 600MB"
+    columns = "Whole: estimate", "Whole: peak", "Peak with --memory 700MB"
     heading(f"MB for {inputs.title('rock_3d')} tiled to 128 Mvoxel", "Recipe", *columns)
     shares = []
     with tiled(tile, (4, 2, 2)) as stack:
         for name, recipe in recipes.items():
             warm(tile, recipe)
             needed = choice.BASE_BYTES + estimate.needs(recipe._plan(), Opening([stack])).whole
-            whole, cut = (command(stack, recipe, "--memory", m)[1] for m in (NO_LIMIT, "600MB"))
+            whole, cut = (command(stack, recipe, "--memory", m)[1] for m in (NO_LIMIT, "700MB"))
             row(name, *(round(nbytes / 1e6) for nbytes in (needed, whole, cut)))
-            shares.append(cut / 600e6)
+            shares.append(cut / 700e6)
     goal("Highest peak of five recipes, over their budget", max(shares), most=1)
 
 

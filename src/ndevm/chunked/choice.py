@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ndevm.chunked.engine import check_steps, runs_in_chunks
-from ndevm.chunked.estimate import Needs, bookkeeping, can_stream, needs
+from ndevm.chunked.estimate import Needs, can_stream, needs
 from ndevm.chunked.grid import Grid
 from ndevm.chunked.layout import Layout, checked_chunks
 from ndevm.chunked.results import FieldInChunks, LabelsInChunks, MaskInChunks
@@ -20,16 +20,16 @@ from ndevm.recipe.inputs import Inputs, Opened
 from ndevm.recipe.plan import Planned
 
 # Python, the libraries and the compiled kernels.
-BASE_BYTES = 280e6
+BASE_BYTES = 250e6
 # The shares of the rest: for running tasks, for the objects' rows, and for chunks that are kept.
 TASKS, MERGE, KEPT = 0.4, 0.45, 0.15
-# Samples can miss the densest part, so the whole model must fit this many times.
-_SAFETY = 1.5
 # What a thread holds while it reads or writes a file.
 _BLOCK_BYTES = 3 * BLOCK_BYTES
 # Smaller chunks are mostly seams, and larger ones are no faster.
 _FEWEST_VOXELS, _FEW_VOXELS, _MANY_VOXELS = 1 << 18, 1 << 21, 1 << 25
 _MANY_CHUNKS = 50_000
+# What the tasks of a chunk take, before and after they run.
+_PER_CHUNK = 6000
 
 
 class Choice(NamedTuple):
@@ -48,12 +48,14 @@ def choose(
     need = needs(steps, inputs)
     base = BASE_BYTES + need.inputs
     blocks = min(_BLOCK_BYTES * (min(thread_count(), 8) + 1), math.prod(shape) * need.per_voxel)
-    whole, can_be_cut = base + blocks + need.whole, all(runs_in_chunks(p.operation) for p in steps)
-    safely_whole = whole + (_SAFETY - 1) * need.whole * can_be_cut
-    if not given and safely_whole <= budget:
-        return Choice(
-            f"Using the whole model: about {amount(whole)} of {amount(budget)} of memory."
-        )
+    whole = base + blocks + need.whole
+    as_whole = Choice(
+        f"Using the whole model: about {amount(whole)} of {amount(budget)} of memory."
+    )
+    may_be_whole = not given and whole <= budget
+    is_safe = base + blocks + need.safely_whole <= budget
+    if may_be_whole and (is_safe or not all(runs_in_chunks(one.operation) for one in steps)):
+        return as_whole
     check_steps(steps, f"The whole model {_needs(whole, budget)}")
 
     least_task = _least_task(need, shape, given)
@@ -68,9 +70,11 @@ def choose(
     streams = can_stream(steps) and not writes
     merge_share = MERGE + KEPT * streams
     least = max(least_task / TASKS, need.objects / merge_share, min(blocks, _BLOCK_BYTES) / TASKS)
-    if spare < least or merge_share * spare < need.objects + bookkeeping(grid):
+    if spare < least or merge_share * spare < need.objects + _PER_CHUNK * len(grid):
+        if may_be_whole:
+            return as_whole
         least = base + max(least, _least_for_many(need, shape, given, merge_share))
-        raise EVMError(f"This {_needs(least if given else min(least, safely_whole), budget)}")
+        raise EVMError(f"This {_needs(least if given else min(least, whole), budget)}")
 
     executor = Threads(workers, KEPT * spare * (not streams))
     executor.task_bytes, executor.merge_bytes = task_bytes, merge_share * spare
@@ -118,7 +122,7 @@ def _least_for_many(
     while True:
         voxels = chunk_voxels(need, shape, TASKS * spare / thread_count(), thread_count())
         # Chunks that follow the file's own can be half as large.
-        if merge_share * spare >= need.objects + bookkeeping(
+        if merge_share * spare >= need.objects + _PER_CHUNK * len(
             Layout(voxels // 2, given).grid(shape)
         ):
             return spare

@@ -120,7 +120,7 @@ class Executor:
 
 
 # Joining rows takes about this many times their own memory.
-MERGE_COPIES = 2.5
+MERGE_COPIES = 3
 
 
 def size_of(result: Any) -> int:

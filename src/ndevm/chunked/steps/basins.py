@@ -16,14 +16,14 @@ from ndevm.chunked.steps.distances import on_squares
 from ndevm.chunked.tasks import Call, Executor, Task
 from ndevm.chunked.values import ChunkedLabels, ChunkedMask
 from ndevm.core import keys as key_codec
-from ndevm.core.jit import Ints
-from ndevm.core.ordering import distinct
+from ndevm.core.jit import Flags, Ints, kernel
+from ndevm.core.ordering import distinct, order_by
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.select import locate, ranges, window
 from ndevm.core.tidy import tidy
 from ndevm.ops.distance.basins import MARGIN, Passes, Relief, climb, find_basins, find_passes
 from ndevm.ops.distance.metric import Metric
-from ndevm.ops.distance.split import paint, unite_basins
+from ndevm.ops.distance.split import paint, root_of, unite_basins
 from ndevm.ops.distance.values import Singles, Values
 from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.chunks import NOWHERE, Box, first_voxels
@@ -99,8 +99,33 @@ def find_ways(
         key_codec.pack(voxels, shape),
         relief.heights.items[ends[used]],
         first_voxels(part, len(used), shape),
-        Passes(np.searchsorted(used, pairs).astype(np.int32), levels.copy()),
+        _deciding(Passes(np.searchsorted(used, pairs), levels), len(used)),
     )
+
+
+def _deciding(passes: Passes, count: int) -> Passes:
+    """Leave out each pass whose two sides are linked by higher ones, and any that repeats.
+
+    By its turn they are one piece, or each has stood out from a higher pass already.
+    """
+    bits = passes.heights.view(np.int32)
+    order = order_by([bits.max(initial=0) - bits, *passes.pairs.T])
+    pairs, heights = passes.pairs[order], passes.heights[order]
+    kept = np.empty(len(order), np.bool_)
+    _mark_deciding(np.arange(count), pairs, heights, kept)
+    kept[1:] &= (pairs[1:] != pairs[:-1]).any(axis=1)
+    return Passes(pairs[kept].astype(np.int32), heights[kept])
+
+
+@kernel
+def _mark_deciding(parent: Ints, pairs: Ints, heights: Singles, kept: Flags) -> None:
+    linked = 0
+    for index in range(len(heights)):
+        while heights[linked] > heights[index]:
+            one, other = root_of(parent, pairs[linked, 0]), root_of(parent, pairs[linked, 1])
+            parent[max(one, other)] = min(one, other)
+            linked += 1
+        kept[index] = root_of(parent, pairs[index, 0]) != root_of(parent, pairs[index, 1])
 
 
 def items_in(values: Values, region: Sequence[range]) -> Ints:

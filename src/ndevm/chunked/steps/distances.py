@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 
 from ndevm.chunked.grid import Grid, extent, replaced, voxels_in, whole, within
 from ndevm.chunked.parts import cut_values, join_values, placed_values
-from ndevm.chunked.tasks import Call, Task, notes_of, parts_of
+from ndevm.chunked.tasks import (
+    MERGE_COPIES,
+    Call,
+    OverBudgetError,
+    Task,
+    notes_of,
+    parts_of,
+    size_of,
+)
 from ndevm.chunked.values import ChunkedField, ChunkedMask
 from ndevm.core.sections import Sections
 from ndevm.core.select import window
@@ -92,6 +100,10 @@ def on_squares(
     chunks, depth = range(len(grid)), FIRST_HALO * finest
     if (step := len(grid) // (_PILOTS * executor.workers)) > 8:
         deepest = run(dict.fromkeys(chunks[step // 2 :: step], depth))
+        # Samples of the image cannot tell how many peaks there will be, but these chunks can.
+        needed = MERGE_COPIES * size_of(notes) * len(grid) / len(notes)
+        if needed > 2 * executor.merge_bytes:
+            raise OverBudgetError("Joining the peaks", needed, executor.merge_bytes)
         depth = min(max(1.25 * deepest, depth / 2), 4 * depth) if deepest else depth
     run({chunk: depth for chunk in chunks if chunk not in tasks})
     return Measured(grid, parts_of(tasks[k] for k in chunks), [notes[k] for k in chunks])
