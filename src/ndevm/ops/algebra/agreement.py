@@ -17,7 +17,7 @@ def agree(left: Sections, right: Sections) -> Sections:
     levels, rows = overlay(left.levels[:-1], right.levels[:-1], BOTH, same_trees(left))
     counts = np.empty(len(rows.left), np.int64)
     args = *left.levels[-1], left.labels, *right.levels[-1], right.labels, *rows, counts
-    cost = 4 * (left.runs + right.runs) + 15 * len(counts)
+    cost = 6 * (left.runs + right.runs) + 20 * len(counts)
     ends, labels = map(np.concatenate, zip(*run_ranges(_agree_rows, len(counts), cost, *args)))
     agreed = Sections((*levels, Level(offsets(counts), ends)), labels)
     # Tidying costs as much as the work, and pays only where thick slabs were cut into many.

@@ -137,8 +137,8 @@ def _joined(left: Sections, right: Sections, keep: int) -> Sections:
 
 
 def _over_range(model: Sections, axis: int, low: int, high: int, keep: int) -> Sections:
-    runs_stand_alone = model.values is None or ANY not in model.values
-    if axis == model.ndim - 1 and low < high and runs_stand_alone:
+    # A run that agrees with any label carries its neighbour on, so neither can just shrink.
+    if axis == model.ndim - 1 and low < high and (model.values is None or ANY not in model.values):
         model = fuse_runs(model, *((low, high) if keep == UNION else (high, low)))
         return tidy(model) if model.values is None else model
     for step in _doubling(high - low + 1):

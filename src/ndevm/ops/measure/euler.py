@@ -4,9 +4,10 @@ import numpy as np
 
 from ndevm.core.errors import EVMError
 from ndevm.core.jit import Ends, Flags, Ints, at, kernel
-from ndevm.core.overlay import BOTH, UNION, Pairs, combine
+from ndevm.core.overlay import BOTH, UNION, Pairs, overlay
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.threads import run_ranges
+from ndevm.core.tidy import fuse_runs
 
 
 def euler_numbers(forest: Sections, connectivity: int) -> Ints:
@@ -36,8 +37,11 @@ def _euler(forest: Sections, closed: bool) -> Ints:
     sections = forest.below(0)
     slabs = _euler(sections, closed)
     after = np.flatnonzero(level.follows())
-    pairs = Pairs(after - 1, after)
-    joints = _euler(combine(sections, sections, UNION if closed else BOTH, pairs), closed)
+    # Not `combine`: joints need not be tidy, and its kernel would add a second to a first run.
+    levels, _ = overlay(
+        sections.levels, sections.levels, UNION if closed else BOTH, Pairs(after - 1, after)
+    )
+    joints = _euler(fuse_runs(Sections(levels)) if closed else Sections(levels), closed)
     slabs[after] -= slabs[after - 1] + slabs[after] - joints if closed else joints
     return np.diff(offsets(slabs)[level.first])
 

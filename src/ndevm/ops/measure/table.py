@@ -14,7 +14,7 @@ from ndevm.core.frame import Frame
 from ndevm.core.jit import Floats, Ints
 from ndevm.core.ordering import distinct
 from ndevm.core.sections import Sections, boxes
-from ndevm.core.select import unroll
+from ndevm.core.select import take_runs, unroll
 from ndevm.core.sweep import extreme_vertices
 from ndevm.core.touching import Neighbourhood
 from ndevm.ops.labeling import labeled
@@ -127,7 +127,10 @@ class ModelMeasures(SumMeasures):
 
     @cached_property
     def forest(self) -> Sections:
-        return labeled.forest(self.sections, len(self.ids), self.frame.other_axes(self.linked))
+        """A tree for each component. No measure needs it tidy."""
+        if flat := self.frame.other_axes(self.linked):
+            return labeled.forest(self.sections, len(self.ids), flat)
+        return take_runs(self.sections, *labeled.runs_by_label(self.sections, len(self.ids)))
 
     @cached_property
     def greys(self) -> dict[str, intensity.Grey]:
