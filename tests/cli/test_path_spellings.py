@@ -31,6 +31,7 @@ COMMANDS = [
     "mesh {in} -o {mesh}",
     "label {in} --picture {picture} --summary {table}",
     "info {in} --summary {table}",
+    "label {in} --scheduler threads -o {image} --table {table}",
     "thickness {in} -o {image} --table {table} --plot {picture}",
     "match {in} {in} --table {table} --overlaps {table}",
     "track {in} --axes TYX -o {image} --ctc {folder}",

@@ -52,6 +52,7 @@ def run(
 
 
 def _show(done: Any) -> None:
+    from ndevm.cli.totals import amount
     from ndevm.recipe.operation import Kind
 
     if done.last.kind is Kind.LABELS:
@@ -59,5 +60,6 @@ def _show(done: Any) -> None:
     elif done.last.kind is Kind.MASK:
         gave = terminal.counted(done.value.num_pixels, "voxel")
     else:
-        gave = f"mean {done.value.mean():.6g}, maximum {done.value.max():.6g}"
+        field, unit = done.value, done.frame.unit
+        gave = f"mean {amount(field.mean(), unit)}, maximum {amount(field.max(), unit)}"
     terminal.result(f"{done.path}: {gave}")
