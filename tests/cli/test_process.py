@@ -47,11 +47,17 @@ def test_python_dash_m():
 
 def test_compiling_is_explained_once(run, tmp_path):
     np.save("a.npy", np.eye(3, dtype=bool))
-    # An ASCII terminal must survive the unit, too.
-    environment = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONIOENCODING": "ascii"}
-    first, second = (finished("info a.npy --unit um", **environment) for _ in range(2))
+    cache = str(tmp_path / "cache")
+    first, second = (
+        finished(f"convert a.npy {n}.evm --value 1", NUMBA_CACHE_DIR=cache) for n in "ab"
+    )
     assert (first.returncode, first.stderr.count("compiling")) == (0, 1)
     assert (second.returncode, second.stderr) == (0, "")
+
+
+def test_an_ascii_terminal_survives_a_unit(run, mask):
+    run("info mask.tif")
+    assert "2 \\xb5m" in finished("info mask.tif", PYTHONIOENCODING="ascii").stdout
 
 
 def test_progress_goes_to_standard_error(run, mask, monkeypatch):
