@@ -43,7 +43,7 @@ class LabelChoice(LabelMeasures):
                 )
         stays = np.ones(len(self), np.bool_)
         stays[rows[1:]] = False
-        ranks = np.cumsum(stays)
+        ranks = np.cumsum(stays, dtype=np.int64)
         ranks[rows] = ranks[rows[0]]
         return self._renumbered(ranks, self._ids[stays])
 
