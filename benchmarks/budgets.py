@@ -109,8 +109,9 @@ def nuclei_in_a_budget(_: Inputs) -> None:
 def on_workers(stack: Path, tile: Any, workers: int) -> tuple[float, Any]:
     from distributed import Client, LocalCluster
 
-    options = {"memory_limit": "4GB", "dashboard_address": None, "host": "127.0.0.1"}
-    with LocalCluster(workers, threads_per_worker=1, **options) as cluster, Client(cluster):
+    options = {"threads_per_worker": 1, "memory_limit": "4GB"}
+    options |= {"dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster):
         ndevm.dask.run(SPLIT, tile, chunks=100)
         start = time.perf_counter()
         table = ndevm.dask.run(SPLIT, stack).table

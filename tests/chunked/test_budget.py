@@ -111,6 +111,21 @@ def test_more_objects_than_the_samples_showed_stop_the_run(noise, monkeypatch):
         list(results)
 
 
+def test_a_halo_whose_runs_outgrow_the_budget_stops_the_run(noise, monkeypatch):
+    monkeypatch.setattr("ndevm.chunked.steps.distances._BYTES_PER_RUN", 1e6)
+    mask = np.hstack([np.ones((150, 300), bool), noise[0]])
+    recipe = Recipe().then("read").then("distance")
+    running = budget.running(recipe._plan(), Inputs([mask]), chunks=150, memory=10**9)
+    with running as results, pytest.raises(EVMError, match=r"So large a distance.*needs about"):
+        list(results)
+
+
+def test_a_huge_sparse_model_stays_whole():
+    model = ndevm.EVM.from_boxes([[(1, 2, 3), (9, 9, 9)]], shape=(10**6,) * 3)
+    recipe = Recipe().then("read").then("fill_holes").then("split_touching").then("measure")
+    assert "whole model" in way(recipe, model, memory=10**9)
+
+
 def test_a_stream_reads_once_and_lets_go_of_finished_chunks(noise, monkeypatch, spilled):
     image, alive, most = Tiled(noise, noise.shape), [], []
     label_chunk = chunks.label_chunk

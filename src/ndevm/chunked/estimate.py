@@ -159,7 +159,7 @@ def _samples(planned: Planned, opened: Opened) -> Iterator[tuple[int, int, int, 
     blocks = [read_block(grey, region).copy() for region in regions]
     # One threshold for all frames, which the samples alone decide.
     pooled = np.concatenate([block.ravel()[::7] for block in blocks])
-    plain = {key: rule.get(key) for key in ("threshold", "value", "invert")}
+    plain = {key: rule[key] for key in ("threshold", "value", "invert") if key in rule}
     foreground = Foreground.checked(Frame.checked(pooled.shape), **plain).fit(pooled)
     for block in blocks:
         sections = mask_sections(foreground(block, as_slices(whole(block.shape))))

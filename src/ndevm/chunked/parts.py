@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from ndevm.chunked.grid import corner, extent
 from ndevm.core.jit import Ints, at, kernel
-from ndevm.core.sections import Sections, boxes, concatenate, empty, shift
+from ndevm.core.overlay import UNION, combine
+from ndevm.core.sections import Level, Sections, boxes, concatenate, empty, shift
 from ndevm.core.select import locate, take_runs, window
 from ndevm.core.tidy import smallest, tidy
 from ndevm.ops.algebra.boolean import unite
 from ndevm.ops.distance.values import Singles, Values
+from ndevm.ops.labeling import labeled
 
 
 def placed(sections: Sections, box: Sequence[range]) -> Sections:
@@ -25,6 +27,12 @@ def placed(sections: Sections, box: Sequence[range]) -> Sections:
 
 def placed_values(values: Values, box: Sequence[range]) -> Values:
     return values._replace(rows=placed(values.rows, box))
+
+
+def ranked(sections: Sections) -> tuple[Sections, Ints]:
+    """Runs that have ranks among all labels, numbered from 1 anew, and the rank of each number."""
+    sections, ranks = labeled.ranked(sections)
+    return sections, ranks.astype(np.int64, copy=False)
 
 
 def no_labels(ndim: int) -> Sections:
@@ -43,12 +51,32 @@ def cut_labels(part: Sections, table: Ints, region: Sequence[range]) -> Sections
 
 def join(nothing: Sections, *windows: Sections) -> Sections:
     """The tidy union of windows that do not overlap."""
-    filled = sorted((one for one in windows if one.runs), key=lambda one: one.runs)
-    if len(filled) < 2:
-        return (tidy if nothing.values is None else smallest)(filled[0]) if filled else nothing
-    # Most often one chunk has nearly all the runs, and they should be copied only once.
-    rim = filled[0] if len(filled) == 2 else unite(concatenate(filled[:-1]))
-    return smallest(unite(concatenate([rim, filled[-1]])))
+    layers: list[list[Sections]] = []
+    end = 0
+    for one in sorted((one for one in windows if one.runs), key=lambda one: one.levels[0].ends[0]):
+        if not layers or one.levels[0].ends[0] >= end:
+            layers.append([])
+        layers[-1].append(one)
+        end = max(end, one.levels[0].ends[-1])
+    if not layers:
+        return nothing
+    # Layers follow each other along the first axis, so their slabs need only be put end to end.
+    forest = concatenate(list(map(_united, layers)))
+    tree = forest.with_level(0, Level(forest.levels[0].first[[0, -1]], forest.levels[0].ends))
+    return tidy(tree) if nothing.values is None and tree.ndim > 1 else smallest(tree)
+
+
+def _united(windows: list[Sections]) -> Sections:
+    """Most often one chunk has nearly all the runs, and they should be copied only once."""
+    *rest, largest = sorted(windows, key=lambda one: one.runs)
+    if not rest:
+        return largest
+    rim = rest[0] if len(rest) == 1 else unite(concatenate(rest))
+    return (
+        unite(concatenate([rim, largest]))
+        if rim.values is not None
+        else combine(rim, largest, UNION)
+    )
 
 
 def cut_values(part: Values, region: Sequence[range], margin: int = 0) -> Values:

@@ -2,13 +2,13 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from ndevm.chunked.spill import Shelf, Store
 from ndevm.chunked.tasks import Call, Executor, Results, Task, in_order
 from ndevm.core.progress import report
-from ndevm.core.threads import alone
+from ndevm.core.threads import Pool, alone
 
 
 class Threads(Executor):
@@ -29,7 +29,7 @@ class Threads(Executor):
             return
         walk, running = _Walk(fetch, keep, self.store.shelf()), dict[Future[Any], Task]()
         report(stage, 0, len(walk.outputs))
-        with ThreadPoolExecutor(self.workers, thread_name_prefix="ndevm-chunk") as pool:
+        with Pool(self.workers, "ndevm-chunk") as pool:
             while True:
                 while len(running) < self.workers and (task := walk.next_task()):
                     running[pool.submit(walk.compute, task)] = task

@@ -210,8 +210,9 @@ class ChunkedLabels(Chunked, Labels):
         return labeled.palette(self._ids[-1:], None).dtype
 
     def _keep(self, wanted: Flags, ids: labeled.Ids) -> Self:
-        kept = self._renumbered(np.cumsum(wanted) * wanted, ids)
-        kept._sums = self._sums if wanted.all() else self._sums and self._sums.take(wanted)
+        kept = self._renumbered(np.cumsum(wanted, dtype=np.int64) * wanted, ids)
+        if self._sums is not None:
+            kept._sums = self._sums if wanted.all() else self._sums.take(np.flatnonzero(wanted))
         kept._has_faces, kept._is_in_order = self._has_faces, self._is_in_order
         return kept
 
@@ -287,6 +288,10 @@ class LazyChunks(LazyArray):
         nbytes = int(np.prod(extent(region), dtype=float)) * self.dtype.itemsize
         check_memory(nbytes, "The dense array", "Take a region with .lazy, or write it to a file.")
         return self.value._site.executor.fetch(self.value._dense(region))[finish]
+
+
+def count_runs(model: Framed) -> int:
+    return model._sections.runs
 
 
 def _mask_in(frame: Frame, region: Region, sections: Sections) -> Any:

@@ -16,7 +16,7 @@ from ndevm.chunked.grid import Grid, as_slices, voxels_in, whole
 from ndevm.chunked.layout import fitted
 from ndevm.chunked.tasks import Call, OverBudgetError, Task
 from ndevm.chunked.threads import Threads
-from ndevm.chunked.values import Chunked, ChunkedField, ChunkedLabels
+from ndevm.chunked.values import Chunked, ChunkedField, ChunkedLabels, count_runs
 from ndevm.core.blocks import BLOCK_BYTES
 from ndevm.core.errors import warn
 from ndevm.core.threads import alone, thread_count
@@ -71,7 +71,7 @@ def write_zarr(path: Path, value: Chunked) -> None:
 def as_model(value: Chunked, what: str) -> Any:
     """The whole model in this process."""
     executor = value._kept()._site.executor
-    needed = _BYTES_PER_RUN * sum(value._each("Joining the chunks", _runs))
+    needed = _BYTES_PER_RUN * sum(value._each("Joining the chunks", count_runs))
     if needed > (room := executor.merge_bytes + executor.workers * executor.task_bytes):
         raise OverBudgetError(what, needed, room)
     model = executor.fetch(value._model(whole(value.shape)))
@@ -87,10 +87,6 @@ def _stored(length: int) -> int:
 
 def _fill(store: Any, box: Box, block: NDArray[Any]) -> None:
     store[as_slices(box)] = block.view(store.dtype)
-
-
-def _runs(model: Any) -> int:
-    return model._sections.runs
 
 
 def _write_on_a_worker(path: Path, value: Chunked) -> None:

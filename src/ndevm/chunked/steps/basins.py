@@ -16,7 +16,7 @@ from ndevm.chunked.steps.distances import on_squares
 from ndevm.chunked.tasks import Call, Executor, Task
 from ndevm.chunked.values import ChunkedLabels, ChunkedMask
 from ndevm.core import keys as key_codec
-from ndevm.core.jit import Flags, Ints, kernel
+from ndevm.core.jit import Ends, Flags, Ints, kernel
 from ndevm.core.ordering import distinct, order_by
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.select import locate, ranges, window
@@ -43,7 +43,7 @@ class Basins(NamedTuple):
 
     peaks: Singles
     passes: Passes
-    of_ways: list[Ints]  # For each chunk.
+    of_ways: list[Ends]  # For each chunk.
 
 
 def split_touching(
@@ -99,7 +99,7 @@ def find_ways(
         key_codec.pack(voxels, shape),
         relief.heights.items[ends[used]],
         first_voxels(part, len(used), shape),
-        _deciding(Passes(np.searchsorted(used, pairs), levels), len(used)),
+        _deciding(Passes(np.searchsorted(used, pairs).astype(np.int32), levels), len(used)),
     )
 
 
@@ -114,11 +114,11 @@ def _deciding(passes: Passes, count: int) -> Passes:
     kept = np.empty(len(order), np.bool_)
     _mark_deciding(np.arange(count), pairs, heights, kept)
     kept[1:] &= (pairs[1:] != pairs[:-1]).any(axis=1)
-    return Passes(pairs[kept].astype(np.int32), heights[kept])
+    return Passes(pairs[kept], heights[kept])
 
 
 @kernel
-def _mark_deciding(parent: Ints, pairs: Ints, heights: Singles, kept: Flags) -> None:
+def _mark_deciding(parent: Ints, pairs: Ends, heights: Singles, kept: Flags) -> None:
     linked = 0
     for index in range(len(heights)):
         while heights[linked] > heights[index]:
@@ -162,7 +162,7 @@ def _way_at(part: Sections, keys: Ints, shape: Sequence[int]) -> Ints:
     return part.labels[locate(part, key_codec.unpack(keys, shape))] - 1
 
 
-def _between(basins: Ints, passes: Passes) -> Passes:
+def _between(basins: Ends, passes: Passes) -> Passes:
     pairs = np.sort(basins[passes.pairs], axis=1)
     differ = pairs[:, 0] != pairs[:, 1]
     return Passes(pairs[differ], passes.heights[differ])

@@ -6,10 +6,10 @@ than the halo is right. A chunk that has a longer one is done again with a wider
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
-from ndevm.chunked.grid import Grid, extent, replaced, voxels_in, whole, within
+from ndevm.chunked.grid import Grid, common, extent, replaced, voxels_in, whole, within
 from ndevm.chunked.parts import cut_values, join_values, placed_values
 from ndevm.chunked.tasks import (
     MERGE_COPIES,
@@ -20,7 +20,7 @@ from ndevm.chunked.tasks import (
     parts_of,
     size_of,
 )
-from ndevm.chunked.values import ChunkedField, ChunkedMask
+from ndevm.chunked.values import ChunkedField, ChunkedMask, count_runs
 from ndevm.core.sections import Sections
 from ndevm.core.select import window
 from ndevm.ops.distance.basins import MARGIN
@@ -35,6 +35,7 @@ _PILOTS = 2
 _MOST_GROWTH = 4
 # What a number for each voxel may take of a task's memory, with the copies that are made of it.
 _BYTES_PER_NUMBER = 8
+_BYTES_PER_RUN = 24
 
 # From the squares of a region, a chunk's box and that region: the chunk's part and a note.
 Job = Callable[[Values, Box, Box], tuple[Any, Any]]
@@ -62,6 +63,8 @@ def on_squares(
     executor, finest = mask._kept()._site.executor, math.sqrt(min(filter(None, metric.weights)))
     grid = mask._site.layout.grid(mask.shape, halo(metric, FIRST_HALO * finest * (1 + rim)))
 
+    runs = cache(lambda: mask._each(stage, count_runs))
+
     def attempt(chunk: int, depth: float) -> Task:
         box = held = grid.boxes[chunk]
         if rim:
@@ -75,6 +78,8 @@ def on_squares(
             for weight, by, along, length in zip(metric.weights, reach, region, mask.shape)
             if weight and len(along) < length
         ]
+        if depth > 4 * FIRST_HALO * finest:
+            _check_halo(mask, region, runs())
         sure = min(unseen, default=math.inf) * (1 - 1e-6)
         place = box, held, region, MARGIN * rim, executor.task_bytes / _BYTES_PER_NUMBER
         return Task(_on_chunk, mask._window(region), metric, sure, job, *place)
@@ -111,6 +116,18 @@ def on_squares(
 
 def halo(metric: Metric, depth: float) -> list[int]:
     return [int(depth / math.sqrt(weight)) if weight else 0 for weight in metric.weights]
+
+
+def _check_halo(mask: ChunkedMask, region: Box, runs: Sequence[int]) -> None:
+    """The numbers of a wide halo can be had in pieces, but its runs are held at once."""
+    boxes, room = mask._grid.boxes, mask._site.executor.task_bytes
+    needed = _BYTES_PER_RUN * sum(
+        runs[chunk] * voxels_in(common(region, boxes[chunk])) / voxels_in(boxes[chunk])
+        for chunk in mask._grid.under(region)
+    )
+    if needed > room:
+        what = f"So large a distance, with a halo of {' x '.join(map(str, extent(region)))},"
+        raise OverBudgetError(what, needed, room)
 
 
 def _on_chunk(

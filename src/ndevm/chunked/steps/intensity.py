@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndevm.chunked.grid import corner
+from ndevm.chunked.parts import ranked
 from ndevm.chunked.tasks import Call, Task
 from ndevm.chunked.values import ChunkedLabels, LazyChunks
 from ndevm.core.decode import paint
 from ndevm.core.jit import Floats, Ints
 from ndevm.core.sections import Sections
-from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.chunks import Box
 from ndevm.ops.measure import intensity
 from ndevm.ops.measure.intensity import COUNT, LEAST, MOST, SQUARES, TOTAL, WEIGHTED, Grey
@@ -59,7 +59,7 @@ def survey(labels: ChunkedLabels, voxels: Ints, image: Any, weighted: bool, medi
 def _survey(
     sections: Sections, block: NDArray[Any], box: Box, weighted: bool, medians: bool
 ) -> tuple[Ints, Grey]:
-    sections, ranks = labeled.ranked(sections)
+    sections, ranks = ranked(sections)
     voxels = box_sums(sections, len(ranks)).voxels if medians else np.zeros_like(ranks)
     grey = intensity.survey(sections, voxels, block, weighted, medians)
     if weighted:
@@ -109,7 +109,7 @@ def _digits(
     shift: int,
 ) -> Tally:
     """How often each next digit follows what is known, for both middle values of these labels."""
-    sections, ranks = labeled.ranked(sections)
+    sections, ranks = ranked(sections)
     palette = np.zeros(len(ranks) + 1, np.min_scalar_type(len(rows)))
     palette[np.searchsorted(ranks, rows + 1) + 1] = np.arange(len(rows)) + 1
     owners, values, tallies = paint(sections, block.shape, palette).ravel(), block.ravel(), []

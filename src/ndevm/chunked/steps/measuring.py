@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndevm.chunked.grid import corner, within
-from ndevm.chunked.parts import placed
+from ndevm.chunked.parts import placed, ranked
 from ndevm.chunked.steps import intensity
 from ndevm.chunked.steps.tallies import terms, with_layers
 from ndevm.chunked.tasks import Task, notes_of, parts_of
@@ -19,7 +19,6 @@ from ndevm.core.sections import Sections, offsets
 from ndevm.core.select import window
 from ndevm.core.tidy import tidy
 from ndevm.core.touching import Neighbourhood
-from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.chunks import Box, placed_sums
 from ndevm.ops.measure import hull
 from ndevm.ops.measure.sums import Sums, box_sums, exact_sums
@@ -159,7 +158,7 @@ def _tally(
         )
 
     inner = sections if box == region else tidy(window(sections, within(box, region)))
-    inner, ranks = labeled.ranked(inner)
+    inner, ranks = ranked(inner)
     own = measures(inner, ranks, list(map(len, box)), box_sums(inner, len(ranks)))
     products = own.products if "products" in wanted and inner.runs else None
     points = None
@@ -173,7 +172,7 @@ def _tally(
     for sign, part, shape in terms(sections, box, region) if counts else ():
         if not part.runs:
             continue
-        part, its = labeled.ranked(part)
+        part, its = ranked(part)
         rows = rows if len(rows) else its
         term = measures(part, its, shape, None)
         for name in counts:
@@ -189,5 +188,5 @@ def _tally(
 
 def _by_frame(sections: Sections, box: Box, separate: Sequence[int]) -> tuple[Sections, Ints]:
     """Also a row for each new component: its label's rank, and its frame."""
-    sections, ranks = split_by_frame(*labeled.ranked(placed(sections, box)), separate)
+    sections, ranks = split_by_frame(*ranked(placed(sections, box)), separate)
     return sections, np.column_stack([ranks, box_sums(sections, len(ranks)).low[:, list(separate)]])

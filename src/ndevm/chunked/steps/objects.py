@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ndevm.chunked.parts import placed
+from ndevm.chunked.parts import placed, ranked
 from ndevm.chunked.steps.labeling import cavities
 from ndevm.chunked.tasks import Call, Task
 from ndevm.chunked.values import ChunkedLabels
@@ -55,7 +55,7 @@ def fill_holes(
 
 
 def _firsts(sections: Sections, box: Box, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-    sections, ranks = labeled.ranked(placed(sections, box))
+    sections, ranks = ranked(placed(sections, box))
     return ranks - 1, first_voxels(sections, len(ranks), shape)
 
 
@@ -64,12 +64,12 @@ def _mask(labels: Sections, box: Box) -> Sections:
 
 
 def _walls(labels: Sections, cavities: Sections, near: Neighbourhood) -> tuple[Ints, Ints, Ints]:
-    cavities, ranks = labeled.ranked(cavities)
+    cavities, ranks = ranked(cavities)
     if not len(ranks):
         return ranks, ranks, ranks
     return ranks - 1, *holes.bordering(labels, cavities, len(ranks), near)
 
 
 def _filled(labels: Sections, owned: Sections, box: Box) -> tuple[Sections, Ints]:
-    owned, owners = labeled.ranked(owned)
-    return labeled.ranked(placed(holes.filled(labels, owned, owners), box))
+    owned, owners = ranked(owned)
+    return ranked(placed(holes.filled(labels, owned, owners), box))

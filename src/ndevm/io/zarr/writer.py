@@ -119,9 +119,6 @@ def create_store(
     return Store(directory, frame, array, order, frame.shape, chunks, dtype)
 
 
-LabelStore, create_labels = Store, create_store
-
-
 def write_zarr(path: Path, pixels: Pixels) -> None:
     with atomic_directory(path) as directory:
         store = create_store(directory, pixels.frame, pixels.dtype)

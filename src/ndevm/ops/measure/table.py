@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.core.jit import Floats, Ints
 from ndevm.core.ordering import distinct
@@ -30,15 +29,6 @@ Table = dict[str, NDArray[Any]]
 
 DEFAULT, INTENSITY = columns.DEFAULT, columns.INTENSITY
 FROM_SUMS = (*DEFAULT, "compactness", "equivalent_diameter")
-
-
-def checked_names(properties: str | Iterable[str] | None, offered: Sequence[str]) -> list[str]:
-    """As `columns.checked`, where only some properties can be had."""
-    names = columns.checked(properties, intensity=properties is not None)
-    for name in names:
-        if name not in offered:
-            raise EVMError(f"Unknown property {name!r}. Choose from: label, {', '.join(offered)}.")
-    return names
 
 
 @dataclass
