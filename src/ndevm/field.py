@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import ndevm
+from ndevm.core.checks import as_float
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes, Frame
 from ndevm.core.jit import Floats, Ints
@@ -18,7 +19,8 @@ from ndevm.core.lazy import LazyArray
 from ndevm.core.sections import Level, Sections
 from ndevm.core.tidy import tidy
 from ndevm.framed import Framed
-from ndevm.ops.distance.values import LazyValues, Singles, Values
+from ndevm.ops.distance.lazy_values import LazyValues
+from ndevm.ops.distance.values import Singles, Values
 from ndevm.ops.pores import sizes
 
 _BATCH = 1 << 18
@@ -149,11 +151,12 @@ class Field(Framed):
     def _where(self, relation: np.ufunc, number: float) -> ndevm.EVM:
         if not isinstance(number, Real):
             return NotImplemented
-        if math.isnan(number):
+        limit, largest = as_float(number), float(np.finfo(np.float32).max)
+        if math.isnan(limit):
             raise EVMError("A field cannot be compared with NaN. Give a number.")
+        if math.isfinite(limit):
+            limit = max(-largest, min(limit, largest))
         # In float32, so that a distance of three steps of 0.1 is no greater than 0.3.
-        largest = float(np.finfo(np.float32).max)
-        limit = number if math.isinf(number) else max(-largest, min(float(number), largest))
         wanted = relation(self._values.items, np.float32(limit))
         return ndevm.EVM._of(self._frame, self._values.where(wanted))
 

@@ -24,7 +24,8 @@ from ndevm.core.select import window
 from ndevm.core.touching import Neighbourhood
 from ndevm.framed import Framed
 from ndevm.methods.labels import Labels
-from ndevm.ops.distance.values import LazyValues, Values
+from ndevm.ops.distance.lazy_values import LazyValues
+from ndevm.ops.distance.values import Values
 from ndevm.ops.labeling import labeled
 from ndevm.ops.measure.sums import Sums
 

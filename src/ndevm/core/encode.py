@@ -12,13 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ndevm.core.intrinsics import WORD_BITS, bits_changed, bits_unequal, count_ones, lowest_one
+from ndevm.core.intrinsics import (
+    ONE,
+    WORD_BITS,
+    bits_changed,
+    bits_unequal,
+    count_ones,
+    lowest_one,
+)
 from ndevm.core.jit import Ends, Flags, Ints, Words, at, inlined, kernel
 from ndevm.core.keys import field_shifts
 from ndevm.core.sections import Level, Sections, offsets
 from ndevm.core.threads import run_ranges
-
-ONE = np.uint64(1)
 
 
 def mask_sections(mask: Flags) -> Sections:

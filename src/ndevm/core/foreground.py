@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ndevm.core.blocks import Region, as_sliceable, map_blocks
+from ndevm.core.checks import as_float, is_number
 from ndevm.core.errors import EVMError, warn
 from ndevm.core.frame import Axes, Frame
 from ndevm.core.grey.smoothed import Smoothed, voxel_sigmas
@@ -50,8 +50,9 @@ class Foreground:
         if threshold is not None and value is not None:
             raise EVMError(f"Give threshold or value, not both: got {threshold!r} and {value!r}.")
         threshold = checked_threshold(threshold)
-        if not (value is None or _is_number(value)):
+        if not (value is None or is_number(value)):
             raise EVMError(f"value must be a number, got {value!r}.")
+        value = None if value is None else _level(value)
         sigmas = voxel_sigmas(frame, smooth)
         if sigmas and threshold is None:
             raise EVMError("smooth needs a threshold to follow it, such as 'otsu' or a number.")
@@ -137,25 +138,28 @@ class Foreground:
 
 def checked_threshold(threshold: Any) -> float | str | tuple[float, float] | None:
     """None, a number, the name of a method in lower case, or a band as a tuple."""
-    if threshold is None or _is_number(threshold):
-        return threshold
+    if threshold is None:
+        return None
+    if is_number(threshold):
+        return _level(threshold)
     if isinstance(threshold, str):
         if threshold.lower() in METHODS:
             return threshold.lower()
     elif isinstance(threshold, Iterable) and np.ndim(np.asarray(threshold, object)) == 1:
         band = tuple(threshold)
-        if len(band) == 2 and all(map(_is_number, band)):
+        if len(band) == 2 and all(map(is_number, band)):
             if band[0] > band[1]:
                 raise EVMError(f"A threshold band is (low, high), got {threshold!r}. Swap them.")
-            return band
+            return _level(band[0]), _level(band[1])
     raise EVMError(
         f"threshold must be a number, a (low, high) band or one of "
         f"{', '.join(map(repr, METHODS))}, got {threshold!r}."
     )
 
 
-def _is_number(number: Any) -> bool:
-    return isinstance(number, Real | np.bool_) and bool(number == number)
+def _level(number: Any) -> float:
+    """Whole numbers stay exact, as far as an image can hold them."""
+    return as_float(number) if isinstance(number, int) and abs(number) > 2**64 else number
 
 
 def otsu(array: Any) -> float:

@@ -3,13 +3,30 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
 WORD_BITS = 64
 STORE_BYTES = 64
+ONE, ALL = np.uint64(1), np.uint64(2**WORD_BITS - 1)
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+
+
+def repeated(builder: Any, value: Any, lanes: int) -> Any:
+    """For an intrinsic's code: a vector with the value in every lane."""
+    empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
+    single = builder.insert_element(empty, value, ir.Constant(ir.IntType(32), 0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
+    return builder.shuffle_vector(single, empty, zeros)
+
+
+def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    """For an intrinsic's code: call a function of LLVM's that returns its first argument's type."""
+    kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, offset: int = 0) -> Any:
@@ -23,13 +40,6 @@ def _load_word(builder: Any, address: Any, item: Any) -> Any:
     return builder.load(builder.bitcast(address, vector.as_pointer()), align=1, typ=vector)
 
 
-def _repeated(builder: Any, value: Any, lanes: int) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
-    single = builder.insert_element(empty, value, ir.Constant(ir.IntType(32), 0))
-    zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
-    return builder.shuffle_vector(single, empty, zeros)
-
-
 def _unequal_bits(builder: Any, left: Any, right: Any) -> Any:
     return builder.bitcast(builder.icmp_unsigned("!=", left, right), ir.IntType(WORD_BITS))
 
@@ -40,7 +50,7 @@ def bits_unequal(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         items = _load_word(builder, _address(context, builder, signature, args), array.dtype)
-        return _unequal_bits(builder, items, _repeated(builder, args[2], WORD_BITS))
+        return _unequal_bits(builder, items, repeated(builder, args[2], WORD_BITS))
 
     return types.uint64(array, types.int64, array.dtype), build
 
@@ -64,7 +74,7 @@ def store_repeated(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Fill STORE_BYTES of the array with the value, from the index on."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        items = _repeated(builder, args[2], STORE_BYTES * 8 // array.dtype.bitwidth)
+        items = repeated(builder, args[2], STORE_BYTES * 8 // array.dtype.bitwidth)
         address = _address(context, builder, signature, args)
         builder.store(items, builder.bitcast(address, items.type.as_pointer()), align=1)
 

@@ -13,14 +13,14 @@ import numpy as np
 
 from ndevm.core.decode import dense_rows
 from ndevm.core.encode import bit_positions
-from ndevm.core.intrinsics import WORD_BITS, count_ones
+from ndevm.core.intrinsics import ALL, ONE, WORD_BITS, count_ones
 from ndevm.core.jit import Ends, Ints, Words, at, inlined, kernel
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.threads import run_all
 
 Result = TypeVar("Result")
 
-ONE, ALL, TOP = np.uint64(1), np.uint64(2**WORD_BITS - 1), np.uint64(WORD_BITS - 1)
+TOP = np.uint64(WORD_BITS - 1)
 # A smaller model is not worth compiling for, and a sparser one is faster run by run.
 FEWEST_RUNS = 50_000
 MOST_WORDS_PER_RUN = 3  # For each pass over the runs that packing spares.

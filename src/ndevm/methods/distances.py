@@ -7,10 +7,11 @@ from statistics import geometric_mean
 import numpy as np
 
 import ndevm
+from ndevm.core.checks import checked_length
 from ndevm.core.frame import Axes
 from ndevm.core.touching import Neighbourhood
 from ndevm.methods.mask import Mask
-from ndevm.ops.distance.metric import Metric, checked_length
+from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.transform import distances
 from ndevm.ops.distance.watershed import split
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
+from ndevm.core.checks import checked_length
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes
 from ndevm.core.sections import Sections
@@ -15,7 +16,6 @@ from ndevm.methods.morphology import FootprintLike
 from ndevm.ops.algebra import footprints, geometry
 from ndevm.ops.algebra.agreement import within
 from ndevm.ops.algebra.boolean import complement
-from ndevm.ops.distance.metric import checked_length
 from ndevm.ops.objects import erosion, holes
 from ndevm.ops.objects.expand import expand
 

@@ -82,7 +82,7 @@ def test_a_pass_decodes_each_plane_once(rng, monkeypatch, restored_threads):
     ("options", "message"),
     [
         *[
-            ({"smooth": sigma, "threshold": 1}, "finite sigma of 0 or more")
+            ({"smooth": sigma, "threshold": 1}, "smooth must be a finite number, 0 or more")
             for sigma in (-1, np.nan, np.inf, "2", True, (1, 1))
         ],
         ({"smooth": 1e9, "threshold": 1}, "1,000,000,000 voxels along axis-0"),

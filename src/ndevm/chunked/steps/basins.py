@@ -21,9 +21,10 @@ from ndevm.core.ordering import distinct, order_by
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.select import locate, ranges, window
 from ndevm.core.tidy import tidy
+from ndevm.core.unions import root_of
 from ndevm.ops.distance.basins import MARGIN, Passes, Relief, climb, find_basins, find_passes
 from ndevm.ops.distance.metric import Metric
-from ndevm.ops.distance.split import paint, root_of, unite_basins
+from ndevm.ops.distance.pieces import paint, unite_basins
 from ndevm.ops.distance.values import Singles, Values
 from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.chunks import NOWHERE, Box, first_voxels

@@ -16,7 +16,6 @@ from ndevm.chunked.values import ChunkedField, ChunkedMask
 from ndevm.core.limits import MAX_AXIS_LENGTH
 from ndevm.core.sections import Sections
 from ndevm.core.select import unroll
-from ndevm.ops.distance.basins import MARGIN, Relief
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.transform import take_roots
 from ndevm.ops.distance.values import Singles, Values
@@ -101,7 +100,7 @@ def _find_mouths(
     shape: Sequence[int], metric: Metric, axis: int, squares: Values, box: Box, held: Box
 ) -> tuple[tuple[Sections, Values], tuple[Ways, Singles]]:
     own = cut_values(squares, within(box, held))
-    runs, ways = find_ways(_relief, shape, metric, 1, squares, box, held)
+    runs, ways = find_ways(intrusion.relief_of_squares, shape, metric, 1, squares, box, held)
     mouths = np.zeros(len(ways.ends), np.float32)
     if box[axis].start == 0:
         items = intrusion.first_plane(own, extent(box), axis)
@@ -110,12 +109,6 @@ def _find_mouths(
             mouths, _of_items(runs, np.arange(len(mouths), dtype=np.int32))[items], widths
         )
     return (runs, own), (ways, mouths)
-
-
-def _relief(squares: Values, shape: Sequence[int], metric: Metric, connectivity: int) -> Relief:
-    squares.items[:MARGIN] = squares.items[-MARGIN:] = 0
-    np.minimum(squares.items, intrusion.WIDEST, out=squares.items)
-    return Relief.over(squares, shape, metric, connectivity)
 
 
 def _of_items(runs: Sections, of_ways: Any) -> Any:

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from ndevm.core.blocks import Region, grown
-from ndevm.core.intrinsics import intrinsic
+from ndevm.core.intrinsics import intrinsic, repeated
 from ndevm.core.jit import Floats, at, inlined, kernel
 
 Singles = NDArray[np.float32]
@@ -39,11 +39,7 @@ def gaussian(block: NDArray[Any], sigmas: Sequence[float], inside: Region) -> Si
     for axis, (sigma, part, held) in enumerate(zip(sigmas, inside, needed)):
         if radius := reach(sigma):
             weights = np.exp(-0.5 / (sigma * sigma) * np.arange(-radius, radius + 1) ** 2)
-            before, length, after = (
-                values.shape[:axis],
-                values.shape[axis],
-                values.shape[axis + 1 :],
-            )
+            before, (length, *after) = values.shape[:axis], values.shape[axis:]
             count = part.stop - part.start
             out = np.empty((*before, count, *after), np.float32)
             lines = math.prod(before), length, math.prod(after), part.start - held.start, count
@@ -64,7 +60,6 @@ def _weigh(_: Any, line: Any, index: Any, stride: Any, weights: Any, out: Any, p
             context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 3, 4)
         )
         doubles, singles = (ir.VectorType(t, _LANES) for t in (ir.DoubleType(), ir.FloatType()))
-        lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
 
         def items(tap: Any) -> Any:
             address = builder.gep(line.data, [builder.add(args[1], builder.mul(tap, args[2]))])
@@ -74,8 +69,7 @@ def _weigh(_: Any, line: Any, index: Any, stride: Any, weights: Any, out: Any, p
 
         def weighted(vector: Any, tap: Any) -> Any:
             weight = builder.load(builder.gep(weights.data, [tap]))
-            first = builder.insert_element(doubles(ir.Undefined), weight, ir.IntType(32)(0))
-            return builder.fmul(vector, builder.shuffle_vector(first, first, lane_zero))
+            return builder.fmul(vector, repeated(builder, weight, _LANES))
 
         one = weights.nitems.type(1)
         last, radius = builder.sub(weights.nitems, one), builder.lshr(weights.nitems, one)

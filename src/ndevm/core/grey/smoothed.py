@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ndevm.core import blocks
 from ndevm.core.blocks import Region, block_shape, grown, read_block, tiles, within
+from ndevm.core.checks import checked_length
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.core.grey.gaussian import Singles, gaussian, reach
@@ -28,21 +28,18 @@ _PIECES = 16
 
 def voxel_sigmas(frame: Frame, smooth: Any) -> tuple[float, ...]:
     """The sigma along each axis for a user's `smooth`, or nothing if that asks for none."""
-    if smooth is None:
-        return ()
-    if isinstance(smooth, bool) or not (isinstance(smooth, Real) and 0 <= float(smooth) < math.inf):
-        raise EVMError(f"smooth must be a finite sigma of 0 or more, got {smooth!r}.")
-    if not smooth:
+    sigma = 0.0 if smooth is None else checked_length(smooth, "smooth")
+    if not sigma:
         return ()
     sigmas = [0.0] * frame.ndim
     for axis in frame.space_axes():
         length, step = frame.shape[axis], frame.spacing[axis]
-        sigmas[axis] = float(smooth) / step if length > 1 else 0.0
+        sigmas[axis] = sigma / step if length > 1 else 0.0
         if sigmas[axis] > max(length, _WIDEST_SIGMA):
             raise EVMError(
-                f"smooth={smooth!r} is {sigmas[axis]:,.0f} voxels along {frame.name(axis)}, which "
-                f"has {length}. It is a sigma in the unit of the spacing, and a voxel is "
-                f"{step:g} {frame.unit or 'units'} there."
+                f"smooth={sigma:g} is {round(sigmas[axis], 0):,.12g} voxels along "
+                f"{frame.name(axis)}, which has {length}. It is a sigma in the unit of the "
+                f"spacing, and a voxel is {step:g} {frame.unit or 'units'} there."
             )
     return tuple(sigmas)
 
@@ -92,9 +89,8 @@ class Smoothed:
     def _held(self) -> Singles:
         out = np.empty(self.shape, np.float32)
         parts = blocks.regions_of(self)
-        for part, values in reported(
-            "Smoothing", zip(parts, stream(self._read, parts)), len(parts)
-        ):
+        smoothed = zip(parts, stream(self._read, parts))
+        for part, values in reported("Smoothing", smoothed, len(parts)):
             out[part] = values
         return out
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ndevm.core.checks import checked_length
 from ndevm.core.encode import mask_sections
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes, Frame, whole_number, whole_numbers
@@ -15,7 +16,6 @@ from ndevm.core.jit import Flags, Ints
 from ndevm.core.limits import MAX_AXIS_LENGTH, check_memory
 from ndevm.core.sections import Sections, shift
 from ndevm.core.tidy import tidy
-from ndevm.ops.distance.metric import checked_length
 
 # Slabs along the first axis: the least and the greatest offset, and the section on the others.
 Footprint: TypeAlias = tuple[tuple[int, int, "Footprint"], ...]

@@ -1,1 +1,1 @@
-"""Distances on the foreground, and what follows from them: balls, pieces and thickness."""
+"""Distances on the foreground, and what follows from them: morphology with balls, and pieces."""

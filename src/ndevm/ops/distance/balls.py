@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ndevm.core.lanes import VECTOR_BYTES
 from ndevm.core.overlay import BOTH, LEFT_ONLY, UNION, combine
 from ndevm.core.sections import Sections, box_forest, full, shift
 from ndevm.core.select import window
@@ -17,7 +18,6 @@ from ndevm.ops.algebra import morphology
 from ndevm.ops.algebra.boolean import complement
 from ndevm.ops.algebra.footprints import Ball
 from ndevm.ops.algebra.morphology import Shape
-from ndevm.ops.distance.lanes import VECTOR_BYTES
 from ndevm.ops.distance.stamps import stamp
 from ndevm.ops.distance.values import weighted_slabs
 

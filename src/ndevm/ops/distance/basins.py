@@ -11,16 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ndevm.core import lanes
+from ndevm.core.buffers import resized
 from ndevm.core.intrinsics import lowest_one
 from ndevm.core.jit import Ends, Ints, at, inlined, kernel
+from ndevm.core.lanes import LANES
 from ndevm.core.progress import run_reported
-from ndevm.core.sections import Sections
 from ndevm.core.threads import parts, run_ranges
-from ndevm.ops.distance import lanes
-from ndevm.ops.distance.lanes import LANES
 from ndevm.ops.distance.metric import Metric
-from ndevm.ops.distance.transform import squared_distances
-from ndevm.ops.distance.values import Singles, Values, resized
+from ndevm.ops.distance.values import Singles, Values
 
 # Unused items at both ends, so that a vector can be loaded beside any run.
 MARGIN = 2 * LANES
@@ -41,13 +40,6 @@ class Relief(NamedTuple):
     keys: Ints
     offsets: Ints
     nearness: Singles
-
-    @classmethod
-    def of(
-        cls, mask: Sections, shape: Sequence[int], metric: Metric, connectivity: int
-    ) -> "Relief":
-        squares = squared_distances(mask, shape, metric, MARGIN)
-        return cls.of_squares(squares, shape, metric, connectivity)
 
     @classmethod
     def of_squares(
@@ -154,6 +146,16 @@ def _find_rows(first: Ints, keys: Ints, offsets: Ints, cursors: Ints, row: int) 
         cursors[k, _STOP] = first[at(other + (keys[at(other)] == key))]
 
 
+@inlined
+def _runs_from(ends: Ends, cursors: Ints, k: int, x: int) -> tuple[int, int]:
+    """The runs of the neighbouring row k that do not end before the voxel x - 1."""
+    run, stop = cursors[k, _RUN], cursors[k, _STOP]
+    while run < stop and ends[at(2 * run + 1)] < x:
+        run += 1
+    cursors[k, _RUN] = run
+    return run, stop
+
+
 @kernel
 def _climb(
     first: Ints,
@@ -168,6 +170,7 @@ def _climb(
     start: int,
     stop: int,
 ) -> None:
+    """A vector of voxels at a time, against each vector that lies one step beside it."""
     limit, line = starts[first[stop]], np.empty(LANES, np.int32)
     ramp = lanes.counting(ends)
     for row in range(start, stop):
@@ -178,10 +181,7 @@ def _climb(
                 here, reach = lanes.load(heights, item), min(x + LANES, end)
                 steepest, target = lanes.multiply(here, -1), ramp
                 for k in range(len(offsets)):
-                    other, last = cursors[k, _RUN], cursors[k, _STOP]
-                    while other < last and ends[at(2 * other + 1)] < x:
-                        other += 1
-                    cursors[k, _RUN] = other
+                    other, last = _runs_from(ends, cursors, k, x)
                     while other < last and ends[at(2 * other)] <= reach:
                         low, high = ends[at(2 * other)], ends[at(2 * other + 1)]
                         for side in range(3):
@@ -219,6 +219,23 @@ def _follow(uphill: Ends, start: int, stop: int) -> None:
             item = above
 
 
+@inlined
+def _note_pass(
+    found: Ends, count: int, recent: Ints, lesser: int, greater: int, height: int
+) -> int:
+    """Raise the row of these basins to the height, or add one. Returns the new count.
+
+    A small hash table remembers where recent pairs are. One that it forgets is listed again.
+    """
+    slot = at((lesser * 1237 + greater) & (_REMEMBERED - 1))
+    place = at(recent[slot])
+    if found[place] != lesser or found[place + at(1)] != greater:
+        place, recent[slot], count = at(count), count, count + 3
+        found[place], found[place + at(1)], found[place + at(2)] = lesser, greater, 0
+    found[place + at(2)] = max(found[place + at(2)], height)
+    return count
+
+
 @kernel
 def _passes(
     first: Ints,
@@ -233,12 +250,10 @@ def _passes(
     start: int,
     stop: int,
 ) -> Ends:
-    """Rows of two basins and the bits of a height, which ascend with it.
-
-    A small hash table remembers where recent pairs are. One that it forgets is listed again.
-    """
+    """Rows of two basins and the bits of a height, which ascend with it."""
     found, count = np.empty(3 * _REMEMBERED, np.int32), 3
     recent, bits = np.empty(_REMEMBERED, np.int64), heights.view(np.int32)
+    # Every slot starts at a first row that matches no pair, and is dropped in the end.
     found[0], ramp = -1, lanes.counting(ends)
     for slot in range(_REMEMBERED):
         recent[slot] = 0
@@ -252,10 +267,7 @@ def _passes(
             for x in range(ends[at(2 * run)], end, LANES):
                 here, reach = lanes.load(basins, item), min(x + LANES, end)
                 for k in range(len(offsets)):
-                    other, last = cursors[k, _RUN], cursors[k, _STOP]
-                    while other < last and ends[at(2 * other + 1)] < x:
-                        other += 1
-                    cursors[k, _RUN] = other
+                    other, last = _runs_from(ends, cursors, k, x)
                     while other < last and ends[at(2 * other)] <= reach:
                         low, high = ends[at(2 * other)], ends[at(2 * other + 1)]
                         for side in range(3 if offsets[k] else 1):
@@ -271,14 +283,8 @@ def _passes(
                                 one, two = at(item + lane), at(source + lane)
                                 lesser = ~max(basins[one], basins[two])
                                 greater = ~min(basins[one], basins[two])
-                                slot = at((lesser * 1237 + greater) & (_REMEMBERED - 1))
-                                place = at(recent[slot])
-                                if found[place] != lesser or found[place + at(1)] != greater:
-                                    place, recent[slot], count = at(count), count, count + 3
-                                    found[place], found[place + at(1)] = lesser, greater
-                                    found[place + at(2)] = 0
                                 height = min(bits[one], bits[two])
-                                found[place + at(2)] = max(found[place + at(2)], height)
+                                count = _note_pass(found, count, recent, lesser, greater, height)
                         other += 1
                 item += LANES
     return resized(found, count, count)[3:]

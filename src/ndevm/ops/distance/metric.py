@@ -1,11 +1,9 @@
 """Squared lengths as weighted sums of squared offsets, whole where the spacing allows."""
 
 import math
-import sys
 from collections.abc import Sequence
 from fractions import Fraction
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,17 +40,6 @@ class Metric(NamedTuple):
     @property
     def axes(self) -> list[int]:
         return [axis for axis, weight in enumerate(self.weights) if weight]
-
-
-def checked_length(length: Any, what: str) -> float:
-    """A radius or a depth as a float, or an error that says what is wrong with it."""
-    is_number = isinstance(length, Real) and not isinstance(length, bool)
-    if not (is_number and 0 <= length < math.inf):
-        raise EVMError(f"{what} must be a finite number, 0 or more, got {length!r}.")
-    try:
-        return float(length)
-    except OverflowError:  # A whole number beyond any float.
-        return sys.float_info.max
 
 
 def _common_step(steps: Sequence[float]) -> float:

@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ndevm.core import lanes
+from ndevm.core.buffers import resized
 from ndevm.core.decode import dense_rows
-from ndevm.core.intrinsics import lowest_one
+from ndevm.core.intrinsics import ALL, ONE, WORD_BITS, lowest_one
 from ndevm.core.jit import Ends, Ints, at, inlined, kernel
 from ndevm.core.progress import run_reported
 from ndevm.core.sections import Level, Sections, full, offsets
@@ -22,8 +24,6 @@ from ndevm.core.select import unroll
 from ndevm.core.threads import parts, run_ranges
 from ndevm.core.tidy import tidy
 from ndevm.ops.algebra.footprints import Ball
-from ndevm.ops.distance import lanes
-from ndevm.ops.distance.values import resized
 
 Halves = NDArray[np.unsignedinteger[Any]]
 
@@ -203,6 +203,7 @@ def _stamp_bands(
                 break
         if not stamped:
             continue
+        # Spread upwards in place. Downwards, the first row carries them, and the others are wiped.
         for place in range(origin + (bottom - 1) * stride - size, origin + low * stride - 1, -size):
             lanes.store(tile, place, _spread(tile, place + stride, place))
         for y in range(top, bottom):
@@ -216,14 +217,13 @@ def _stamp_bands(
                 lanes.store(tile, place, 0)
                 if low <= y < high:
                     filled = lanes.bits(lanes.greater(halves, 0))
-                    changes = (filled ^ (filled << at(1) | carry)) & ~at(0) >> at(
-                        64 - min(size, width - x)
-                    )
+                    in_frame = ALL >> at(WORD_BITS - min(size, width - x))
+                    changes = (filled ^ (filled << ONE | carry)) & in_frame
                     carry = filled >> at(size - 1)
                     while changes:
                         out[at(count)] = x + lowest_one(changes)
-                        count, changes = count + 1, changes & changes - at(1)
-            out[at(count)] = width
+                        count, changes = count + 1, changes & changes - ONE
+            out[at(count)] = width  # Ends a run that is still open.
             count += count & 1
             if count > before:
                 counts[plane * height + y] = (count - before) >> 1

@@ -12,13 +12,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ndevm.core import lanes
 from ndevm.core.jit import Ends, Floats, Ints, at, inlined, kernel
+from ndevm.core.lanes import LANES
 from ndevm.core.ordering import order_by
 from ndevm.core.progress import portion, run_reported
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.threads import parts, run_ranges
-from ndevm.ops.distance import lanes
-from ndevm.ops.distance.lanes import LANES
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.values import Singles, Values
 
@@ -197,17 +197,14 @@ def _lower(
         first, height = stacks[index, FIRST], stacks[index, STOP] - stacks[index, FIRST]
         stride, count = strides[index], 0
         bottom = (height + 1) * stride
+        # Copy the stack into the tile, and list its cells.
         for x in range(0, stride, LANES):
             lanes.store(tile, x, 0 if stacks[index, BEFORE] else np.inf)
             lanes.store(tile, bottom + x, 0 if stacks[index, AFTER] else np.inf)
         for row in range(height):
             span = at(order[at(first + row)])
-            run, item, x, end = (
-                spans[span, RUN],
-                spans[span, ITEM],
-                spans[span, LOW],
-                spans[span, HIGH],
-            )
+            run, item = spans[span, RUN], spans[span, ITEM]
+            x, end = spans[span, LOW], spans[span, HIGH]
             origin = (row + 1) * stride - stacks[index, LEFT]
             while x < end:
                 low, high = ends[at(2 * run)], ends[at(2 * run + 1)]
@@ -226,6 +223,7 @@ def _lower(
                 cells[at(count), 0], cells[at(count), 1] = origin + x, size
                 count, item, x = count + 1, item + size, x + size
                 run += x == high
+        # Try ever farther rows, until the offset alone is more than each lane's least.
         cell = 0
         for row in range(height):
             span = order[at(first + row)]
@@ -254,6 +252,7 @@ def _lower(
                 cell, done = cell + 1, done + size
             for voxel in range(total):
                 items[at(item + voxel)] = line[at(voxel)]
+        # Wipe only what was written.
         for cell in range(count):
             lanes.store(tile, cells[at(cell), 0], 0)
         for x in range(0, stride, LANES):
@@ -281,10 +280,8 @@ def _lower_deep(
     for row, span in enumerate(order):
         run, item, origin = spans[span, RUN], spans[span, ITEM], (row + 1) * stride - left
         while item < spans[span + 1, ITEM]:
-            low, high = (
-                max(ends[2 * run], spans[span, LOW]),
-                min(ends[2 * run + 1], spans[span, HIGH]),
-            )
+            low = max(ends[2 * run], spans[span, LOW])
+            high = min(ends[2 * run + 1], spans[span, HIGH])
             for x in range(low, high):
                 items[at(item + x - low)] = tile[at(origin + x)]
             run, item = run + 1, item + high - low

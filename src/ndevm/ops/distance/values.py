@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ndevm.core.decode import dense_rows
-from ndevm.core.jit import Ends, Flags, Ints, at, kernel
-from ndevm.core.lazy import LazyArray, parse_index
+from ndevm.core import lanes
+from ndevm.core.jit import Ends, Flags, Ints, at, inlined, kernel
+from ndevm.core.lanes import LANES
 from ndevm.core.limits import check_memory
 from ndevm.core.sections import Level, Sections, boxes, offsets
 from ndevm.core.select import ranges, unroll, window
 from ndevm.core.threads import run_ranges
 from ndevm.core.tidy import tidy
-from ndevm.ops.distance.lanes import LANES, counting, less, load, store, where
 
 Singles = NDArray[np.float32]
 
@@ -91,34 +90,6 @@ def weighted_slabs(mask: Sections, weights: Ints) -> Ints:
     return weights
 
 
-class LazyValues(LazyArray):
-    """A read-only float32 array, 0 outside the mask, that decodes the region that is selected."""
-
-    def __init__(self, values: Values, shape: tuple[int, ...]) -> None:
-        super().__init__(values.rows, shape, values.items[:0])
-        self._values = values
-
-    def __getitem__(self, index: Any) -> Any:
-        region, finish = parse_index(index, self.shape)
-        shape = tuple(map(len, region))
-        check_memory(
-            4 * math.prod(shape),
-            "The dense array",
-            "Decode a region with .lazy, or stream it to a file with ndevm.write.",
-        )
-        rows, sources, items = self._values
-        if region[-1].step > 1:
-            rows, sources, items = self._values.within(region)
-        elif shape != self.shape:
-            rows, sources = self._values.runs_in(region)
-        out = np.zeros(shape, np.float32)
-        if rows.runs:
-            row_starts = dense_rows(rows, shape)[1]
-            args = *rows.levels[-1], sources, items, row_starts, out.ravel()
-            run_ranges(_paint, len(row_starts), 4 * rows.runs + len(row_starts) * shape[-1], *args)
-        return out[finish]
-
-
 @kernel
 def _count_voxels(ends: Ends, starts: Ints) -> None:
     total = starts[0]
@@ -127,29 +98,18 @@ def _count_voxels(ends: Ends, starts: Ints) -> None:
         starts[at(run + 1)] = total
 
 
-@kernel
-def _paint(
-    first: Ints,
-    ends: Ends,
-    sources: Ints,
-    items: Singles,
-    row_starts: Ints,
-    out: Singles,
-    start: int,
-    stop: int,
+@inlined
+def copy_items(
+    items: Singles, source: int, out: Singles, target: int, count: int, stop: int
 ) -> None:
-    """Paint in whole vectors with zeros after the run, which is safe as runs ascend in memory."""
-    limit = (row_starts[stop] if stop < len(row_starts) else len(out)) - LANES
-    for row in range(start, stop):
-        for run in range(first[row], first[row + 1]):
-            target, source = row_starts[row] + ends[at(2 * run)], sources[at(run)]
-            left = ends[at(2 * run + 1)] - ends[at(2 * run)]
-            while left > 0 and target <= limit and source + LANES <= len(items):
-                store(out, target, where(less(counting(ends), left), load(items, source), 0))
-                target, source, left = target + LANES, source + LANES, left - LANES
-            while left > 0:
-                left -= 1
-                out[at(target + left)] = items[at(source + left)]
+    """Copy in whole vectors, and so write zeros after the items, though never from `stop` on."""
+    ramp = lanes.counting(items)
+    while count > 0 and target + LANES <= stop and source + LANES <= len(items):
+        lanes.store(out, target, lanes.where(lanes.less(ramp, count), lanes.load(items, source), 0))
+        target, source, count = target + LANES, source + LANES, count - LANES
+    while count > 0:
+        count -= 1
+        out[at(target + count)] = items[at(source + count)]
 
 
 @kernel
@@ -170,12 +130,3 @@ def _wanted_runs(
             count += count & 1
         counts[row] = (count - before) >> 1
     return out[:count].copy()
-
-
-@kernel
-def resized(items: Ends, count: int, length: int) -> Ends:
-    """For a kernel whose output grows: an array of this length that starts with `count` items."""
-    out = np.empty(length, np.int32)
-    for index in range(count):
-        out[index] = items[index]
-    return out

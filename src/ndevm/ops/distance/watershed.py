@@ -19,7 +19,7 @@ from ndevm.core.select import unroll
 from ndevm.core.tidy import smallest
 from ndevm.ops.distance.basins import MARGIN, Passes, Relief, climb, find_basins, find_passes
 from ndevm.ops.distance.metric import Metric
-from ndevm.ops.distance.split import check_voxels, number_in_order, paint, unite_basins
+from ndevm.ops.distance.pieces import check_voxels, number_in_order, paint, unite_basins
 from ndevm.ops.distance.transform import squared_distances
 from ndevm.ops.distance.values import Singles, Values, voxels_of_slabs
 
@@ -81,7 +81,7 @@ def _split_each_frame(
     trees, total = [], 0
     for index in range(frames):
         with portion(_STAGE, index, index, frames) if frames > 1 else nullcontext():
-            frame = _planes(mask, index, index + 1)[0].below(0)
+            frame = _planes(mask, index, index + 1).below(0)
             pieces, count = split(frame, shape[1:], within, connectivity, depth)
         pieces.labels[:] += total
         trees.append(pieces)
@@ -142,7 +142,7 @@ class _Sweep:
             relief = Relief.over(_values_in(heights, 0, stop - low), *layout)
         names = np.concatenate([behind, origin + peaks[len(behind) :]])
         own = peaks[len(behind) : np.searchsorted(peaks, items[stop])]
-        runs = _planes(paint(relief, basins, np.arange(len(peaks))), start - low, stop - low)[0]
+        runs = _planes(paint(relief, basins, np.arange(len(peaks))), start - low, stop - low)
         slab = _Slab(runs, find_passes(relief, basins), names, origin + own, heights.items[own])
         if self.reach and stop < self.planes:
             known = names[~basins[items[stop - 1] : items[stop]]]
@@ -155,7 +155,7 @@ class _Sweep:
             first, last = max(low - self.halo, 0), min(high + self.halo, self.planes)
             begin = int(ends[2 * first]) if first else 0
             end = int(ends[2 * last - 1]) if last < self.planes else self.shape[0]
-            part = shift_along(_planes(self.mask, first, last)[0], 0, -begin)
+            part = shift_along(_planes(self.mask, first, last), 0, -begin)
             check_voxels(part, _STAGE)
             squares = squared_distances(part, (end - begin, *self.shape[1:]), self.metric, MARGIN)
             squares = _values_in(squares, low - first, high - first)
@@ -176,18 +176,20 @@ def _tie(uphill: Ends, known: Ints) -> Ints:
     return known[np.sort(first)]
 
 
-def _planes(tree: Sections, start: int, stop: int) -> tuple[Sections, slice]:
-    """These slabs along the first axis, without a copy, and which runs they hold."""
+def _planes(tree: Sections, start: int, stop: int) -> Sections:
+    """These slabs along the first axis, without a copy."""
     levels = [Level(np.array([0, stop - start]), tree.levels[0].ends[2 * start : 2 * stop])]
     for first, ends in tree.levels[1:]:
         own, start, stop = first[start : stop + 1], first[start], first[stop]
         levels.append(Level(own - start, ends[2 * start : 2 * stop]))
-    runs = slice(start, stop)
-    return Sections(tuple(levels), None if tree.values is None else tree.values[runs]), runs
+    return Sections(tuple(levels), None if tree.values is None else tree.values[start:stop])
 
 
 def _values_in(values: Values, start: int, stop: int) -> Values:
-    rows, runs = _planes(values.rows, start, stop)
-    starts = values.starts[runs.start : runs.stop + 1]
+    """Those of some planes, without a copy. Their margins are the items before and after them."""
+    rows, first_run = _planes(values.rows, start, stop), start
+    for level in values.rows.levels[1:]:
+        first_run = level.first[first_run]
+    starts = values.starts[first_run : first_run + rows.runs + 1]
     low, high = starts[0] - MARGIN, starts[-1] + MARGIN
     return Values(rows, starts - low, values.items[low:high])

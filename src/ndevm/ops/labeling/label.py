@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ndevm.core.intrinsics import compare_and_swap
-from ndevm.core.jit import NO_INTS, Ints, at, inlined, kernel
+from ndevm.core.jit import NO_INTS, Ints, at, kernel
 from ndevm.core.packed import packing_for_contacts
 from ndevm.core.progress import report
 from ndevm.core.sections import Sections
 from ndevm.core.select import unroll
 from ndevm.core.threads import run_all
 from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
+from ndevm.core.unions import join
 from ndevm.ops.labeling.links import link_runs
 
 
@@ -31,16 +31,12 @@ def label(sections: Sections, neighbourhood: Neighbourhood) -> tuple[Sections, i
     values = sections.values
     if values is not None and len(values) and values.min() == values.max():
         values = None
-    packed = (
-        None
-        if values is not None or any(periods or ())
-        else packing_for_contacts(sections, separate)
-    )
-    if packed:
+    can_pack = values is None and not any(periods or ())
+    if can_pack and (packed := packing_for_contacts(sections, separate)):
         run_all(partial(_join_edges, parent), link_runs(packed, connectivity, parent))
     else:
-        join = partial(_join_contacts, parent, NO_INTS if values is None else values)
-        map_contacts(sections, neighbourhood, join)
+        job = partial(_join_contacts, parent, NO_INTS if values is None else values)
+        map_contacts(sections, neighbourhood, job)
     count = _number(parent)
     report("Labeling", 1, 1)
     linked = tuple(axis for axis in range(sections.ndim) if axis not in separate)
@@ -54,40 +50,18 @@ def label_graph(nodes: int, edges: Ints) -> tuple[Ints, int]:
     return parent, _number(parent)
 
 
-@inlined
-def _root(parent: Ints, run: int) -> int:
-    """Halves the path on its way. That is safe among threads: any ancestor is a valid parent."""
-    while parent[at(run)] != run:
-        ancestor = parent[at(parent[at(run)])]
-        parent[at(run)] = ancestor
-        run = ancestor
-    return run
-
-
-@inlined
-def _join(parent: Ints, left: int, right: int) -> None:
-    low, high = parent[at(parent[at(left)])], parent[at(parent[at(right)])]
-    while low != high:
-        low, high = _root(parent, low), _root(parent, high)
-        low, high = min(low, high), max(low, high)
-        if low == high:
-            break
-        found = compare_and_swap(parent, high, high, low)
-        high = low if found == high else found
-
-
 @kernel
 def _join_contacts(parent: Ints, values: Ints, contacts: Contacts) -> None:
     for contact in contacts:
         left, right = contact["left"], contact["right"]
         if not len(values) or values[at(left)] == values[at(right)]:
-            _join(parent, left, right)
+            join(parent, left, right)
 
 
 @kernel
 def _join_edges(parent: Ints, edges: Ints) -> None:
     for edge in range(len(edges)):
-        _join(parent, edges[edge, 0], edges[edge, 1])
+        join(parent, edges[edge, 0], edges[edge, 1])
 
 
 @kernel

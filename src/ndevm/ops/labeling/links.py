@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ndevm.core.intrinsics import WORD_BITS, bits_unequal, count_ones, lowest_one
+from ndevm.core.buffers import resized
+from ndevm.core.intrinsics import ONE, WORD_BITS, bits_unequal, count_ones, lowest_one
 from ndevm.core.jit import Ints, Words, at, inlined, kernel
-from ndevm.core.packed import ONE, TOP, Packing, Tile, run_at, shifted
+from ndevm.core.packed import TOP, Packing, Tile, run_at, shifted
 
 # How the contacts with a neighbouring row can be implied.
 ALONG_PLANE, ACROSS_PLANES, DIAGONAL = range(3)
@@ -42,7 +43,8 @@ def _neighbours(strides: list[int], connectivity: int) -> Ints:
 
 
 def _link_tile(neighbours: Ints, parent: Ints, tile: Tile) -> Ints:
-    return _link(tile.filled, tile.ends_before, neighbours, parent, tile.start, tile.stop)
+    edges = _link(tile.filled, tile.ends_before, neighbours, parent, tile.start, tile.stop)
+    return edges.reshape(-1, 2)
 
 
 @inlined
@@ -87,12 +89,12 @@ def _link(
 ) -> Ints:
     """A run's first link within its plane is the same in every tile, so threads may share it."""
     marks, marked = np.zeros(stop + WORD_BITS, np.uint64), np.empty(stop, np.int64)
-    edges, count = np.empty((1, 2), np.int64), 0
+    edges, count = np.empty(2, np.int64), 0
     for neighbour in neighbours:
         _mark_contacts(filled, neighbour, marks, start, stop)
         total = _list_marked(marks, marked, start, stop)
-        if count + total >= len(edges):
-            edges = _grown(edges, count, 2 * count + total + 1)
+        if count + 2 * total >= len(edges):
+            edges = resized(edges, count, 2 * (count + total + 1))
         distance, along_plane = neighbour[1], neighbour[0] == ALONG_PLANE
         index, done, previous = 0, at(0), -1
         for _ in range(total):
@@ -106,15 +108,7 @@ def _link(
             fresh = along_plane & (run != previous) & (run != other)
             if fresh:
                 parent[at(run)] = parent[at(other)]
-            edges[at(count), 0], edges[at(count), 1] = run, other
-            count += not fresh
+            edges[at(count)], edges[at(count + 1)] = run, other
+            count += 2 * (not fresh)
             previous = run
     return edges[:count]
-
-
-@kernel
-def _grown(edges: Ints, count: int, size: int) -> Ints:
-    larger = np.empty((size, 2), np.int64)
-    for edge in range(count):
-        larger[edge, 0], larger[edge, 1] = edges[edge, 0], edges[edge, 1]
-    return larger

@@ -10,7 +10,7 @@ import numpy as np
 
 from ndevm.core.intrinsics import WORD_BITS, lowest_one
 from ndevm.core.jit import Ends, Ints, at, inlined, kernel
-from ndevm.ops.distance.lanes import VECTOR_BYTES, add, bits, load, minimum, store, unequal
+from ndevm.core.lanes import VECTOR_BYTES, add, bits, load, minimum, store, unequal
 
 X, CLAIM = 0, 1
 FREE = 1 << 62

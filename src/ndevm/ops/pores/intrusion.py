@@ -15,9 +15,10 @@ from ndevm.core.progress import report
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.select import ranges
 from ndevm.core.threads import run_ranges
+from ndevm.core.unions import root_of
 from ndevm.ops.distance.basins import MARGIN, Passes, Relief, climb, find_basins, find_passes
 from ndevm.ops.distance.metric import Metric
-from ndevm.ops.distance.split import check_voxels, root_of
+from ndevm.ops.distance.pieces import check_voxels
 from ndevm.ops.distance.transform import squared_distances
 from ndevm.ops.distance.values import Singles, Values
 
@@ -32,10 +33,7 @@ def reachable_squares(mask: Sections, shape: Sequence[int], metric: Metric, inle
         return Values.blank(mask, shape)
     check_voxels(mask, "An inlet")
     squares = squared_distances(mask, shape, metric, MARGIN)
-    items = squares.items
-    items[:MARGIN] = items[-MARGIN:] = 0
-    np.minimum(items, WIDEST, out=items)
-    relief = Relief.over(squares, shape, metric, 1)
+    relief, items = relief_of_squares(squares, shape, metric, 1), squares.items
     report(_STAGE, 0, 2)
     basins = climb(relief)
     count = len(find_basins(basins))
@@ -53,6 +51,15 @@ def reachable_squares(mask: Sections, shape: Sequence[int], metric: Metric, inle
     run_ranges(lower, len(items), 4 * len(items))
     report(_STAGE, 2, 2)
     return Values(squares.rows, squares.starts - MARGIN, items)
+
+
+def relief_of_squares(
+    squares: Values, shape: Sequence[int], metric: Metric, connectivity: int
+) -> Relief:
+    """The squares themselves as heights, so that widths stay exact. They must have the MARGIN."""
+    squares.items[:MARGIN] = squares.items[-MARGIN:] = 0
+    np.minimum(squares.items, WIDEST, out=squares.items)
+    return Relief.over(squares, shape, metric, connectivity)
 
 
 def warn_of_no_way_in(axis: str) -> None:

@@ -9,16 +9,14 @@ and a ball visits only those in which something waits.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
-from ndevm.core.intrinsics import count_ones, intrinsic, lowest_one
+from ndevm.core import lanes
+from ndevm.core.intrinsics import call_llvm, count_ones, intrinsic, lowest_one, repeated
 from ndevm.core.jit import Ends, Floats, Ints, at, inlined, kernel, wide
+from ndevm.core.lanes import LANES
 from ndevm.core.select import first_above
 from ndevm.core.threads import run_ranges
-from ndevm.ops.distance import lanes
-from ndevm.ops.distance.lanes import LANES
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.values import Singles
 from ndevm.ops.pores.balls import CENTRE, HIGH, LOW, Balls
@@ -29,6 +27,10 @@ WORD = 32
 TILE_BITS = 5, 6, 7
 DEPTH, HEIGHT, WIDTH = (1 << bits for bits in TILE_BITS)
 PILES = HEIGHT // LANES * WIDTH // WORD
+
+# Of a tile: for each pile, a bit for each plane in which something waits. Then for each word, the
+# voxels that wait, those that are filled, and the item of the first that is filled.
+_State = tuple[Ints, Ends, Ends, Ints]
 
 
 def paint(balls: Balls, rows: Rows, metric: Metric, out: Singles) -> None:
@@ -53,20 +55,18 @@ def _spans(_: Any, squares: Any, centre: Any, words: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         singles, integers = args[0].type, args[2].type
 
-        def call(name: str, *vectors: Any) -> Any:
-            kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
-
         def bits_from(bit: Any) -> Any:
-            bit = call(f"llvm.smax.v{LANES}i32", bit, integers(None))
+            bit = call_llvm(builder, f"llvm.smax.v{LANES}i32", bit, integers(None))
             within = builder.icmp_unsigned("<", bit, integers([WORD] * LANES))
             return builder.select(within, builder.shl(integers([-1] * LANES), bit), integers(None))
 
-        roots, far = call(f"llvm.sqrt.v{LANES}f32", args[0]), singles([2.0**30] * LANES)
+        roots, far = (
+            call_llvm(builder, f"llvm.sqrt.v{LANES}f32", args[0]),
+            singles([2.0**30] * LANES),
+        )
         roots = builder.select(builder.fcmp_ordered("<", roots, far), roots, far)
-        reach, middle = builder.fptosi(roots, integers), builder.trunc(args[1], integers.element)
-        middle = builder.insert_element(integers(None), middle, integers.element(0))
-        middle = builder.shuffle_vector(middle, middle, integers(None))
+        reach = builder.fptosi(roots, integers)
+        middle = repeated(builder, builder.trunc(args[1], integers.element), LANES)
         after = builder.add(builder.add(middle, reach), integers([1] * LANES))
         span = builder.xor(bits_from(builder.sub(middle, reach)), bits_from(after))
         inside = builder.fcmp_ordered(">", args[0], singles(None))
@@ -98,12 +98,10 @@ def _load_row(
     largest: float,
     z: int,
     y: int,
-    piles: Ints,
-    waiting: Ends,
-    filled: Ends,
-    bases: Ints,
+    state: _State,
 ) -> None:
-    """Enter a row's runs in the tile. A word's base is the item of its first filled voxel."""
+    """Enter a row's runs in the tile. Voxels wait unless they have its `largest` square already."""
+    piles, waiting, filled, bases = state
     run = first_above(ends, run, stop, 2, left)
     while run < stop and ends[at(2 * run)] < left + WIDTH:
         x, end = max(ends[at(2 * run)] - left, 0), min(ends[at(2 * run + 1)] - left, WIDTH)
@@ -128,14 +126,12 @@ def _paint_ball(
     scales: Floats,
     square: float,
     limit: float,
-    piles: Ints,
-    waiting: Ends,
-    filled: Ends,
-    bases: Ints,
+    state: _State,
     hits: Ends,
     out: Singles,
 ) -> None:
     """`box` has the ball's corners in the tile. `scales` and `limit` are in steps along X."""
+    piles, waiting, filled, bases = state
     centre_z, centre_y, centre_x = box[CENTRE, 0], box[CENTRE, 1], box[CENTRE, 2]
     planes, ramp = _bits(box[LOW, 0], box[HIGH, 0]), lanes.counting(waiting)
     for top in range(box[LOW, 1] // LANES * LANES, box[HIGH, 1] + 1, LANES):
@@ -206,6 +202,7 @@ def _paint_tiles(
     words = PILES * DEPTH * LANES
     waiting, filled = np.empty(words, np.int32), np.empty(words, np.int32)
     bases, piles = np.empty(words, np.int64), np.empty(PILES, np.int64)
+    state = piles, waiting, filled, bases
     box, hits, scales = np.empty((3, 3), np.int64), np.empty(LANES, np.int32), np.empty(2)
     deep, tall, last = spanned[0], spanned[1], spanned[2]
     # Along an axis without a weight a box is one voxel long, so any weight will do.
@@ -233,21 +230,7 @@ def _paint_tiles(
                     row = first_above(keys, row, len(keys), 1, key - 1)
                 if row < len(keys) and keys[row] == key:
                     run, end, row = first[row], first[row + 1], row + 1
-                    _load_row(
-                        ends,
-                        starts,
-                        out,
-                        run,
-                        end,
-                        left,
-                        largest,
-                        z,
-                        y,
-                        piles,
-                        waiting,
-                        filled,
-                        bases,
-                    )
+                    _load_row(ends, starts, out, run, end, left, largest, z, y, state)
         for member in range(bounds[tile], bounds[tile + 1]):
             ball = at(members[at(member)])
             limit = limits[ball]
@@ -261,4 +244,4 @@ def _paint_tiles(
                 box[LOW, side] = max(corners[ball, LOW, axis] - origins[tile, axis], 0)
                 box[HIGH, side] = min(corners[ball, HIGH, axis] - origins[tile, axis], length - 1)
             square, limit = squares[ball], limit / unit
-            _paint_ball(box, scales, square, limit, piles, waiting, filled, bases, hits, out)
+            _paint_ball(box, scales, square, limit, state, hits, out)

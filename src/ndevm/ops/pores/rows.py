@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ndevm.core.jit import Ends, Ints, at, kernel
+from ndevm.core.lanes import LANES
 from ndevm.core.select import first_above
-from ndevm.ops.distance import lanes
-from ndevm.ops.distance.lanes import LANES
-from ndevm.ops.distance.values import Singles, Values
+from ndevm.ops.distance.values import Singles, Values, copy_items
 
 
 class Rows(NamedTuple):
@@ -78,7 +77,7 @@ def _copy_beside(
 ) -> None:
     """Copy the items at one offset, which must stay among the same `span` keys.
 
-    Whole vectors are stored, with zeros after the stretch. That is safe as stretches ascend.
+    The zeros that follow a stretch do no harm, as stretches ascend.
     """
     base = starts[first[start]]
     other = first_above(keys, 0, len(keys), 1, keys[start] + key_step - 1)
@@ -94,12 +93,5 @@ def _copy_beside(
             begin, end = ends[at(2 * theirs)] - x_step, ends[at(2 * theirs + 1)] - x_step
             x = max(low, begin)
             target, source = starts[at(ours)] + x - low - base, starts[at(theirs)] + x - begin
-            left = min(high, end) - x
-            while left > 0 and source + LANES <= len(items):
-                inside = lanes.less(lanes.counting(ends), left)
-                lanes.store(out, target, lanes.where(inside, lanes.load(items, source), 0))
-                target, source, left = target + LANES, source + LANES, left - LANES
-            while left > 0:
-                left -= 1
-                out[at(target + left)] = items[at(source + left)]
+            copy_items(items, source, out, target, min(high, end) - x, len(out))
             ours, theirs = ours + (high <= end), theirs + (end <= high)

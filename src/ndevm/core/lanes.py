@@ -11,12 +11,10 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from ndevm.core.intrinsics import intrinsic
+from ndevm.core.intrinsics import call_llvm, intrinsic, repeated
 
 VECTOR_BYTES = 64
 LANES = VECTOR_BYTES // 4  # Of 32-bit items.
-
-_INDEX = ir.IntType(32)
 
 
 class _Vector(types.Type):
@@ -57,10 +55,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, vector: _Vector)
     """A vector as it is, or a number in every lane."""
     if isinstance(given, _Vector):
         return value
-    empty = ir.Constant(_machine_type(vector), ir.Undefined)
-    item = context.cast(builder, value, given, vector.item)
-    zeros = ir.Constant(ir.VectorType(_INDEX, vector.count), None)
-    return builder.shuffle_vector(builder.insert_element(empty, item, _INDEX(0)), empty, zeros)
+    return repeated(builder, context.cast(builder, value, given, vector.item), vector.count)
 
 
 @intrinsic
@@ -138,14 +133,10 @@ def add_product(_: Any, vector: Any, left: Any, right: Any) -> Any:
     """``vector + left * right`` for floats, rounded once."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = _machine_type(vector)
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind] * 3), f"llvm.fma.v{vector.count}f32"
-        )
         factors = (
             _spread(context, builder, *pair, vector) for pair in zip(args[1:], (left, right))
         )
-        return builder.call(fused, [*factors, args[0]])
+        return call_llvm(builder, f"llvm.fma.v{vector.count}f32", *factors, args[0])
 
     return vector(vector, left, right), build
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ndevm.core.errors import EVMError
-from ndevm.core.jit import Ends, Floats, Ints, at, inlined, kernel
+from ndevm.core.jit import Ends, Floats, Ints, at, kernel
 from ndevm.core.ordering import order_by
 from ndevm.core.sections import Level, Sections, offsets
 from ndevm.core.threads import run_all
+from ndevm.core.unions import root_of
 from ndevm.ops.distance.basins import Passes, Relief
 from ndevm.ops.distance.values import Singles, voxels_of_slabs
 
@@ -52,14 +53,6 @@ def paint(relief: Relief, basins: Ends, pieces: Ints) -> Sections:
 
     ends, values = map(np.concatenate, zip(*run_all(cut, relief.row_parts(2))))
     return rows.with_level(rows.ndim - 1, Level(offsets(counts), ends)).valued(values)
-
-
-@inlined
-def root_of(parent: Ints, basin: int) -> int:
-    while parent[at(basin)] != basin:
-        parent[at(basin)] = parent[at(parent[at(basin)])]
-        basin = parent[at(basin)]
-    return basin
 
 
 @kernel
