@@ -12,7 +12,7 @@ from ndevm.recipe.batch import Done
 
 # Above this many runs, areas and the Euler number would hold up a command that was not asked for
 # them: they take several times as long as labeling.
-QUICK_RUNS = 500_000
+QUICK_RUNS = 1_000_000
 
 
 def amount(number: float, unit: str | None, power: int = 1, digits: int = 6) -> str:
