@@ -96,13 +96,15 @@ ZARR = Format(
 # It holds the model itself, so files.py reads and writes it without pixels.
 MODEL = Format(".evm", (".evm",), written={".evm": {}})
 NPY = Format(".npy", (".npy",), "volumes.npy:open_npy", signature=rb"\x93NUMPY")
-PNG = Format("PNG", (".png",), "volumes.pictures:open_png", signature=rb"\x89PNG")
-BMP = Format("BMP", (".bmp",), "volumes.pictures:open_bmp", signature=rb"BM.{12}[\x0c(48@l|]\0\0\0")
+PNG = Format("PNG", (".png",), "volumes.pictures.png:open_png", signature=rb"\x89PNG")
+BMP = Format(
+    "BMP", (".bmp",), "volumes.pictures.bmp:open_bmp", signature=rb"BM.{12}[\x0c(48@l|]\0\0\0"
+)
 NIFTI = Format(
     "NIfTI",
     (".nii.gz", ".nii"),
-    "volumes.nifti:open_nifti",
-    "volumes.nifti_writer:write_nifti",
+    "volumes.nifti.reader:open_nifti",
+    "volumes.nifti.writer:write_nifti",
     {".nii.gz": {"compressed": True}, ".nii": {"compressed": False}},
     signature=rb"(\\\x01\0\0|\0\0\x01\\).{340}n\+1\0|.{4}n\+2\0",
     needs=("nibabel", "formats"),
@@ -110,20 +112,20 @@ NIFTI = Format(
 NRRD = Format(
     "NRRD",
     (".nrrd", ".nhdr"),
-    "volumes.nrrd:open_nrrd",
-    "volumes.nrrd_writer:write_nrrd",
+    "volumes.nrrd.reader:open_nrrd",
+    "volumes.nrrd.writer:write_nrrd",
     {".nrrd": {}, ".nhdr": {}},
-    parts="volumes.nrrd:nrrd_files",
+    parts="volumes.nrrd.reader:nrrd_files",
     signature=rb"NRRD0",
     needs=("nrrd", "formats"),
 )
 HDF5 = Format(
     "HDF5",
     (".h5", ".hdf5", ".hdf"),
-    "volumes.hdf5:open_hdf5",
-    "volumes.hdf5_writer:write_hdf5",
+    "volumes.hdf5.reader:open_hdf5",
+    "volumes.hdf5.writer:write_hdf5",
     {".h5": {}, ".hdf5": {}},
-    parts="volumes.hdf5:hdf5_files",
+    parts="volumes.hdf5.reader:hdf5_files",
     signature=rb"\x89HDF\r\n",
     needs=("h5py", "formats"),
 )
@@ -133,8 +135,8 @@ MRC = Format(
         *(".mrc", ".map", ".rec", ".mrcs", ".st", ".ali", ".ccp4"),
         *(".mrc.gz", ".map.gz", ".mrc.bz2", ".map.bz2"),
     ),
-    "volumes.mrc:open_mrc",
-    "volumes.mrc_writer:write_mrc",
+    "volumes.mrc.reader:open_mrc",
+    "volumes.mrc.writer:write_mrc",
     {".mrc": {}},
     signature=rb".{208}MAP[ \0](D[AD]|\x11\x11)",
     needs=("mrcfile", "formats"),

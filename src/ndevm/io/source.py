@@ -16,6 +16,8 @@ from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError, is_lack_of_memory
 from ndevm.core.frame import Frame
 
+# Skipping a gap in a file pays once it is this many bytes long.
+WORTH_A_SEEK = 1 << 14
 # How many series a message names.
 _LISTED = 12
 
@@ -147,3 +149,8 @@ def choose_series(
     if not 0 <= series < count:
         raise EVMError(f"{holds}, so series must be 0 to {count - 1}, got {series}.")
     return series, ()
+
+
+def check_only_series(path: Path, shape: tuple[int, ...], series: int | None) -> None:
+    """For a format that holds one image."""
+    choose_series(path, [f"shape {shape}"], series)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,6 +49,15 @@ _SYMBOLS = {
     for plural in ("", "s")
 }
 _NO_UNIT = {"", "pixel", "pixels", "px", "voxel", "voxels", "frame", "frames", "reference frame"}
+
+
+# What screens and printers state as a resolution, knowing nothing about the specimen.
+PLACEHOLDER_DPI = (72, 96, 120, 144, 150, 300)
+
+
+def is_among(dpi: float, resolutions: Iterable[float]) -> bool:
+    """A resolution that is stored per centimetre or metre has been rounded."""
+    return any(math.isclose(dpi, one, rel_tol=2e-3) for one in resolutions)
 
 
 def normalised(unit: object) -> str | None:

@@ -86,7 +86,7 @@ def test_any_region_from_any_thread(tmp_path, rng, monkeypatch, suffix):
     ends = np.sort(rng.integers(0, np.add(array.shape, 1), (150, 2, 4)), axis=1)
     regions = [tuple(map(slice, low, high)) for low, high in ends.tolist()] + [...]
     for seek, block in ((1, 1 << 20), (30, 500), (1 << 14, 50)):
-        monkeypatch.setattr(raster, "_WORTH_A_SEEK", seek)
+        monkeypatch.setattr(raster, "WORTH_A_SEEK", seek)
         monkeypatch.setattr(blocks, "BLOCK_BYTES", block)
         with ThreadPoolExecutor(3) as pool:
             for region, block in zip(regions, pool.map(open_image(path).__getitem__, regions)):

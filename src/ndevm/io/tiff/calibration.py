@@ -1,14 +1,11 @@
 """Voxel sizes, time steps and positions from the many places where a TIFF may keep them."""
 
-import math
 from typing import Any
 
 from ndevm.io.source import step_or_none
 from ndevm.io.tiff import vendors
-from ndevm.io.units import Calibration, converted, normalised
+from ndevm.io.units import PLACEHOLDER_DPI, Calibration, converted, is_among, normalised
 
-# What programs write when they know nothing about the size of a pixel.
-_PLACEHOLDER_DPI = (72, 96, 120, 144, 150, 300)
 _RESOLUTION_UNITS = {2: "in", 3: "cm", 4: "mm", 5: "µm"}
 
 
@@ -42,7 +39,7 @@ def _offer_ome(calibration: Calibration, ome: dict[str, str]) -> None:
 def _stated_unit(keyframe: Any, described: dict[str, Any]) -> str | None:
     unit, step = normalised(described.get("unit")), _step(keyframe, "X")
     # ImageJ once took the 72 dpi of any picture for a calibration, and saved it as one.
-    is_inherited = step is None or math.isclose(1 / step, 72, rel_tol=2e-3)
+    is_inherited = step is None or is_among(1 / step, [72])
     return None if unit == "in" and is_inherited and "spacing" not in described else unit
 
 
@@ -54,7 +51,7 @@ def _offer_description(
     is_shown_as = described.get("unit") == "um" and keyframe.resolutionunit == 3
     for letter in "XY":
         step = _step(keyframe, letter)
-        if units[letter] and not (is_shown_as and step and step < 1 / max(_PLACEHOLDER_DPI)):
+        if units[letter] and not (is_shown_as and step and step < 1 / max(PLACEHOLDER_DPI)):
             calibration.offer({letter: step or 1}, units[letter])
         elif step:
             _offer_resolution(calibration, letter, step, keyframe.resolutionunit)
@@ -80,9 +77,7 @@ def _offer_resolution(calibration: Calibration, letter: str, step: float, code: 
     """A resolution tag on its own, which most programs fill in without knowing the size."""
     unit = _RESOLUTION_UNITS.get(code)
     dpi = 1 / converted(step, unit, "in")
-    is_placeholder = unit in (None, "in", "cm") and any(
-        math.isclose(dpi, placeholder, rel_tol=2e-3) for placeholder in _PLACEHOLDER_DPI
-    )
+    is_placeholder = unit in (None, "in", "cm") and is_among(dpi, PLACEHOLDER_DPI)
     if step != 1 and not is_placeholder:
         # The tag can only say inch or centimetre, whatever the scale of the specimen.
         calibration.offer({letter: converted(step, unit, "µm")}, unit and "µm")

@@ -14,11 +14,8 @@ from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.core.limits import check_memory
-from ndevm.io.source import Source, StoredFile, blamed_on, damaged, extent
+from ndevm.io.source import WORTH_A_SEEK, Source, StoredFile, blamed_on, damaged, extent
 from ndevm.io.tiff.byte_counts import check_counts, check_decoded
-
-# Skipping the rest of a row pays once it is this many bytes long.
-_WORTH_A_SEEK = 1 << 14
 
 
 class Layout:
@@ -121,7 +118,7 @@ class Page:
         packed = layout.dtype == bool
         bits = 1 if packed else 8 * layout.dtype.itemsize * interleaved
         low, high = columns.start * bits // 8, -(-columns.stop * bits // 8)
-        if layout.row_bytes - (high - low) < _WORTH_A_SEEK:
+        if layout.row_bytes - (high - low) < WORTH_A_SEEK:
             low, high = 0, layout.row_bytes
         skipped = low * 8 // bits
         for plane, level in np.ndindex(out.shape[:2]):

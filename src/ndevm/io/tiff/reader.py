@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,6 +15,7 @@ import tifffile
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io import frame_record
+from ndevm.io.formats import TIFF
 from ndevm.io.letters import in_own_order, with_padding_marked
 from ndevm.io.source import Colour, Source, blamed_on, choose_series, plain_axes, squeezed
 from ndevm.io.tiff import pages as tiff_pixels
@@ -23,7 +25,6 @@ from ndevm.io.tiff.series import Series, find_series
 from ndevm.io.tiff.values import with_true_values
 from ndevm.io.units import Calibration
 
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _COLOUR_MODELS = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
 
 # What tifffile logs while we parse, we raise or warn of in our own words.
@@ -62,7 +63,7 @@ def _quietly() -> Iterator[None]:
 def _check_signature(path: Path) -> None:
     with path.open("rb") as file:
         start = file.read(4)
-    if start not in _SIGNATURES:
+    if not re.match(TIFF.signature, start):
         cause = f"it starts with {start!r}" if start else "it is empty"
         raise EVMError(
             f"{path} is not a TIFF file: {cause}. Export it again, or give it the suffix of "

@@ -13,7 +13,7 @@ from ndevm.io.source import (
     Source,
     StoredFile,
     blamed_on,
-    choose_series,
+    check_only_series,
     damaged,
     extent,
     plain_axes,
@@ -29,7 +29,7 @@ def open_npy(path: Path, series: int | None) -> Source:
     if dtype.kind not in "biuf":
         raise EVMError(f"{path} must hold booleans, integers or floats, got {dtype}.")
     warnings = _what_follows(stored, offset + array.nbytes)
-    choose_series(path, [f"shape {shape}"], series)
+    check_only_series(path, shape, series)
     frame = Frame.checked(shape, plain_axes(len(shape)))
     chunks = (1,) * len(shape)
     is_fortran = not array.flags.c_contiguous

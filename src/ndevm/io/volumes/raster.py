@@ -1,35 +1,20 @@
-"""An array that lies in raster order after a header: read a region of it, or write it in blocks."""
+"""Read a region of an array that lies in raster order after a header."""
 
 import math
-import struct
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from functools import cache, partial
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ndevm.core import blocks
-from ndevm.core.blocks import Region, regions
+from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
-from ndevm.core.progress import reported
-from ndevm.core.threads import stream
-from ndevm.io.pixels import Pixels
-from ndevm.io.source import Source, damaged, extent
+from ndevm.io.source import WORTH_A_SEEK, Source, damaged, extent
 from ndevm.io.volumes.streams import Fill, Gzipped, Stream
-
-Result = TypeVar("Result")
-# For each stored axis, the slowest first: the frame's axis, or None for one of length 1.
-Order = Sequence[int | None]
-
-# Skipping a gap pays once it is this many bytes long.
-_WORTH_A_SEEK = 1 << 14
-# Deflate, no name, no time, and an unknown system.
-_GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
 
 
 class Part(NamedTuple):
@@ -98,7 +83,7 @@ def _read(fill: Fill, shape: tuple[int, ...], dtype: np.dtype[Any], region: Regi
     axis = len(shape) - 1
     while (
         axis
-        and (shape[axis] - out.shape[axis]) * strides[axis] < _WORTH_A_SEEK
+        and (shape[axis] - out.shape[axis]) * strides[axis] < WORTH_A_SEEK
         and strides[axis - 1] <= blocks.BLOCK_BYTES
     ):
         axis -= 1
@@ -113,64 +98,3 @@ def _read(fill: Fill, shape: tuple[int, ...], dtype: np.dtype[Any], region: Regi
             if held is not target:
                 target[...] = held[(slice(None), *region[axis + 1 :])]
     return out.astype(dtype.newbyteorder("="), copy=False)
-
-
-def stored_shape(frame: Frame, order: Order) -> tuple[int, ...]:
-    if 0 in frame.shape:
-        raise EVMError(f"Only .evm can hold an empty axis, got shape {frame.shape}.")
-    return tuple(1 if axis is None else frame.shape[axis] for axis in order)
-
-
-@contextmanager
-def written_blocks(
-    pixels: Pixels, order: Order, prepare: Callable[[NDArray[Any]], Result]
-) -> Iterator[Iterator[Result]]:
-    """``prepare(values)`` of each block in the stored order, with threads working ahead.
-
-    The values are flat and little-endian. A mask's are 0 and 1.
-    """
-    frame, dtype = pixels.frame, pixels.dtype.newbyteorder("<")
-    # An axis that is not stored has length 1, so its place does not matter.
-    axes = sorted(range(frame.ndim), key=lambda axis: order.index(axis) if axis in order else -1)
-
-    @cache
-    def empty(count: int) -> Result:
-        return prepare(np.zeros(count, dtype))
-
-    def prepared(stored: Region) -> Result:
-        parts = dict(zip(order, stored))
-        region = tuple(parts.get(axis, slice(0, 1)) for axis in range(frame.ndim))
-        if not pixels.any_in(region):
-            return empty(math.prod(extent(region)))
-        return prepare(np.asarray(pixels.block(region, 1).transpose(axes), dtype).ravel())
-
-    cut = regions(stored_shape(frame, order), dtype.itemsize)
-    with closing(stream(prepared, cut)) as results:  # type: ignore[type-var]
-        yield reported("Writing", results, len(cut))
-
-
-def write_raster(
-    file: BinaryIO, head: bytes, pixels: Pixels, order: Order, *, compressed: bool
-) -> None:
-    """Write `head` and then the voxels, as they are or as one gzip stream."""
-    if not compressed:
-        file.write(head)
-        with written_blocks(pixels, order, lambda values: values.data) as pieces:
-            file.writelines(pieces)
-        return
-    # Many readers stop after a first gzip member. Flushed pieces make up one, on all threads.
-    checksum, length = zlib.crc32(head), len(head)
-    file.write(_GZIP_HEADER + _deflated(head)[1])
-    with written_blocks(pixels, order, _deflated) as pairs:
-        for values, packed in pairs:
-            checksum, length = zlib.crc32(values, checksum), length + values.nbytes
-            file.write(packed)
-    file.write(_deflater().flush() + struct.pack("<II", checksum, length % 2**32))
-
-
-_deflater = partial(zlib.compressobj, 2, zlib.DEFLATED, -zlib.MAX_WBITS)
-
-
-def _deflated(values: Any) -> tuple[Any, bytes]:
-    deflater = _deflater()
-    return values, deflater.compress(values) + deflater.flush(zlib.Z_SYNC_FLUSH)

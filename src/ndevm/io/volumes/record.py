@@ -13,7 +13,7 @@ from ndevm.core.frame import Frame
 from ndevm.io.frame_record import to_record
 from ndevm.io.letters import in_own_order
 from ndevm.io.source import Source
-from ndevm.io.volumes.raster import Order, stored_shape
+from ndevm.io.volumes.raster_writer import Order, stored_shape
 
 
 def record_of(frame: Frame, order: Order, fields: bytes) -> str:

@@ -13,18 +13,16 @@ from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io import frame_record
+from ndevm.io.formats import ZARR
 from ndevm.io.letters import in_own_order
-from ndevm.io.source import Source, blamed_on, choose_series, plain_axes
+from ndevm.io.source import Source, blamed_on, check_only_series, choose_series, plain_axes
 from ndevm.io.zarr.ngff import described
 
 
 def import_zarr() -> ModuleType:
-    try:
-        import zarr
-    except ImportError:
-        raise EVMError(
-            'OME-Zarr needs the zarr package. Run pip install ".[dask]" in the ndevm checkout.'
-        ) from None
+    ZARR.check_installed()
+    import zarr
+
     if threading.current_thread() is not threading.main_thread():
         from ndevm.io.zarr.lasting import outlast_main_thread
 
@@ -37,7 +35,7 @@ def open_zarr(path: Path, series: int | None) -> Source:
     with blamed_on(path):
         root = zarr.open(path.absolute(), mode="r")
         if isinstance(root, zarr.Array):
-            choose_series(path, [f"shape {root.shape}"], series)
+            check_only_series(path, root.shape, series)
             return _source(path, root, Frame.checked(root.shape, plain_axes(root.ndim)))
         images = _images(root)
         if not images:

@@ -14,9 +14,15 @@ from ndevm.core.orientation import UPRIGHT, Orientation
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
 from ndevm.io.units import DURATIONS, LENGTHS, Unit, normalised
-from ndevm.io.volumes import nifti
+from ndevm.io.volumes.nifti.geometry import (
+    DURATION_CODES,
+    LENGTH_CODES,
+    LETTERS,
+    frame_of,
+    geometry_of,
+)
 from ndevm.io.volumes.placement import Placement, placement_of
-from ndevm.io.volumes.raster import stored_shape, write_raster
+from ndevm.io.volumes.raster_writer import stored_shape, write_raster
 from ndevm.io.volumes.record import record_of
 
 # NIfTI-1 has 16-bit lengths.
@@ -31,8 +37,8 @@ def write_nifti(path: Path, pixels: Pixels, *, compressed: bool) -> None:
     axes = _file_axes(frame, place)
     header = _header(frame, place.affine, axes, pixels.dtype)
     order = axes[::-1]
-    if order != list(range(frame.ndim)) or nifti.frame_of(path, header)[0] != frame:
-        record = record_of(frame, order, nifti.geometry_of(header))
+    if order != list(range(frame.ndim)) or frame_of(path, header)[0] != frame:
+        record = record_of(frame, order, geometry_of(header))
         header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record.encode() + b"\0"))
     head = io.BytesIO()
     header.write_to(head)
@@ -50,7 +56,7 @@ def _file_axes(frame: Frame, place: Placement) -> list[int | None]:
     axes = place.space + further
     while axes[-1] is None:
         axes.pop()
-    if len(axes) > len(nifti.LETTERS):
+    if len(axes) > len(LETTERS):
         raise EVMError(
             "NIfTI holds three axes in space, time, channels and two more, and shape "
             f"{frame.shape} does not fit these. Write .nrrd, .tif or .evm."
@@ -59,8 +65,8 @@ def _file_axes(frame: Frame, place: Placement) -> list[int | None]:
 
 
 def _header(frame: Frame, affine: Floats, axes: list[int | None], dtype: np.dtype[Any]) -> Any:
-    length_code, length = _unit(frame.unit, LENGTHS, nifti.LENGTH_CODES)
-    duration_code, duration = _unit(frame.time_unit, DURATIONS, nifti.DURATION_CODES)
+    length_code, length = _unit(frame.unit, LENGTHS, LENGTH_CODES)
+    duration_code, duration = _unit(frame.time_unit, DURATIONS, DURATION_CODES)
     orientation = frame.orientation or Orientation((None,) * 3, UPRIGHT)
     signs = [1 if one == ras else -1 for one, ras in zip(orientation.world or "RAS", "RAS")]
     affine = np.diag([*np.multiply(signs, length), 1]) @ affine + 0.0

@@ -22,9 +22,9 @@ from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
 from ndevm.io.source import extent, plain_axes
 from ndevm.io.units import LENGTHS, converted, normalised
-from ndevm.io.volumes.hdf5 import geometry_of
+from ndevm.io.volumes.hdf5.geometry import geometry_of
 from ndevm.io.volumes.placement import placement_of
-from ndevm.io.volumes.raster import stored_shape
+from ndevm.io.volumes.raster_writer import stored_shape
 from ndevm.io.volumes.record import record_of
 
 # VIGRA's AxisType, for channels, time, and an unknown kind. Space is 2.

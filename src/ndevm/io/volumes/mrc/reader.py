@@ -11,7 +11,14 @@ from mrcfile.dtypes import HEADER_DTYPE
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
 from ndevm.io.letters import with_padding_marked
-from ndevm.io.source import Colour, Source, blamed_on, choose_series, damaged, step_or_none
+from ndevm.io.source import (
+    Colour,
+    Source,
+    blamed_on,
+    check_only_series,
+    damaged,
+    step_or_none,
+)
 from ndevm.io.volumes.placement import skew_warnings
 from ndevm.io.volumes.raster import Part, byte_count, raster_source
 from ndevm.io.volumes.streams import head_of, stream_of
@@ -37,7 +44,7 @@ def open_mrc(path: Path, series: int | None) -> Source:
         stream = stream_of(path, offset + byte_count(path, shape, dtype))
         source = raster_source(path, shape, dtype, [Part(stream, offset)])
         frame, steps = _frame(header, shape, imod)
-    choose_series(path, [f"shape {shape}"], series)
+    check_only_series(path, shape, series)
     colour = Colour(len(shape) - 1, 3) if header["mode"] == _RGB else None
     stated = {letter: (step, "Å") for letter, step in steps.items()}
     source = replace(source, frame=frame, colour=colour, steps=stated)

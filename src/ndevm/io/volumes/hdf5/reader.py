@@ -1,6 +1,5 @@
-"""Open an HDF5 dataset, with the attributes of ilastik and of Fiji's HDF5 plugin."""
+"""Open one dataset of an HDF5 file."""
 
-import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,14 +13,11 @@ from numpy.typing import NDArray
 
 from ndevm.core.blocks import Region
 from ndevm.core.errors import EVMError
-from ndevm.core.frame import Frame
 from ndevm.core.limits import check_memory
-from ndevm.io.letters import with_padding_marked
-from ndevm.io.source import Source, StoredFile, blamed_on, choose_series, damaged, plain_axes
-from ndevm.io.units import Calibration
+from ndevm.io.source import Source, StoredFile, blamed_on, choose_series, damaged
+from ndevm.io.volumes.hdf5.geometry import frame_of, geometry_of
 from ndevm.io.volumes.record import as_recorded
 
-_GEOMETRY = ("axistags", "axis_units", "element_size_um", "DIMENSION_LABELS")
 # A dataset that was never written reads as its fill value, and a tiny file could claim any size.
 _LARGEST_UNWRITTEN = 1 << 32
 
@@ -36,7 +32,7 @@ def open_hdf5(path: Path, series: int | None) -> Source:
         index, warnings = choose_series(path, listed, series)
         name, dataset = list(found.items())[index]
         _check(path, dataset)
-        frame, calibration, doubts = _frame(path, dataset)
+        frame, calibration, doubts = frame_of(path, dataset)
         dtype, chunks = np.dtype(dataset.dtype.str).newbyteorder("="), dataset.chunks
         files = dict.fromkeys(one.resolve() for one in (path, *_files(dataset)))
         record, geometry = dataset.attrs.get("ndevm"), geometry_of(dataset)
@@ -130,43 +126,3 @@ def _check(path: Path, dataset: Any) -> None:
                 f"{path} is compressed with the HDF5 filter {code}, which h5py lacks. "
                 "Run pip install hdf5plugin, or save it with gzip."
             )
-
-
-def geometry_of(dataset: Any) -> bytes:
-    return repr([np.asarray(dataset.attrs.get(name)).tolist() for name in _GEOMETRY]).encode()
-
-
-def _frame(path: Path, dataset: Any) -> tuple[Frame, Calibration, list[str]]:
-    attributes, calibration, doubts = dataset.attrs, Calibration(), []
-    axes = _letters([axis.label for axis in dataset.dims], dataset.ndim)
-    if "axistags" in attributes:
-        try:
-            axes, calibration = _tagged(attributes, dataset.ndim)
-        except (TypeError, ValueError, LookupError, AttributeError):
-            doubts.append(f"The axistags of {path} do not fit its shape. Name the axes with axes=.")
-    axes = axes or plain_axes(dataset.ndim)
-    sizes = np.ravel(attributes.get("element_size_um", ()))
-    if sizes.dtype.kind in "iuf":
-        calibration.offer(dict(zip("XYZ", map(str, sizes[::-1]))), "µm")
-    if not axes:
-        if calibration.steps:
-            doubts.append(f"{path} has a voxel size and no names for its axes. Give spacing=.")
-        return Frame.checked(dataset.shape), calibration, doubts
-    return with_padding_marked(calibration.frame(dataset.shape, axes, axes)), calibration, doubts
-
-
-def _letters(keys: list[str], ndim: int) -> str | None:
-    text = "".join(keys).upper()
-    is_good = len(keys) == len(text) == len(set(text)) == ndim and text.isascii() and text.isalpha()
-    return text if is_good else None
-
-
-def _tagged(attributes: Any, ndim: int) -> tuple[str, Calibration]:
-    tags = json.loads(np.ravel(attributes["axistags"])[0])["axes"]
-    units = json.loads(np.ravel(attributes.get("axis_units", "{}"))[0])
-    if not (axes := _letters([tag["key"] for tag in tags], ndim)):
-        raise ValueError
-    calibration = Calibration()
-    for letter, tag in zip(axes, tags):
-        calibration.offer({letter: tag.get("resolution")}, units.get(tag["key"]))
-    return axes, calibration

@@ -14,9 +14,9 @@ from ndevm.core.orientation import UPRIGHT
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
 from ndevm.io.units import LENGTHS, converted, normalised
-from ndevm.io.volumes.mrc import IMAGES, MODES, STACKS_OF_VOLUMES, VOLUME
+from ndevm.io.volumes.mrc.reader import IMAGES, MODES, STACKS_OF_VOLUMES, VOLUME
 from ndevm.io.volumes.placement import placement_of
-from ndevm.io.volumes.raster import stored_shape, written_blocks
+from ndevm.io.volumes.raster_writer import stored_shape, written_blocks
 
 _EXACT_IN_FLOAT32 = 2**24
 

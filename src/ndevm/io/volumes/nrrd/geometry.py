@@ -1,136 +1,27 @@
-"""Open a NRRD file with an attached or a detached header. pynrrd parses the fields."""
+"""The frame that the fields of a NRRD header describe."""
 
-import itertools
 import math
-import re
-from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-import nrrd
 import numpy as np
 
-from ndevm.core.errors import EVMError
 from ndevm.core.frame import OUTSIDE_SPACE, Frame
 from ndevm.core.jit import Floats
 from ndevm.core.orientation import UPRIGHT
 from ndevm.io.letters import with_padding_marked
-from ndevm.io.source import Colour, Source, blamed_on, choose_series, damaged, step_or_none
+from ndevm.io.source import damaged, step_or_none
 from ndevm.io.units import converted, normalised
 from ndevm.io.volumes import placement
-from ndevm.io.volumes.nrrd_voxels import Header, data_files, voxels_of
-from ndevm.io.volumes.record import as_recorded
+from ndevm.io.volumes.nrrd.header import Header
 
 WORLDS = {
     "RAS": "right-anterior-superior",
     "LAS": "left-anterior-superior",
     "LPS": "left-posterior-superior",
 }
-RECORD_KEY = "ndevm"
-
-_PER_AXIS = (
-    "sizes",
-    "spacings",
-    "axis mins",
-    "axis maxs",
-    "centerings",
-    "labels",
-    "units",
-    "kinds",
-)
-_GEOMETRY = (*_PER_AXIS, "space", "space units", "space origin", "space directions")
-_STORAGE = ("dimension", "type", "encoding", "endian", "data file", "line skip", "byte skip")
-# The specification lets a name go without its space.
-_FIELDS = {name.replace(" ", ""): name for name in _GEOMETRY + _STORAGE} | {"centers": "centerings"}
 _COLOURS = ("rgb-color", "rgba-color", "3-color", "4-color")
 _ANY_KIND = ("domain", "space", "???", "none")
-_LONGEST_HEADER = 1 << 24
-
-
-def open_nrrd(path: Path, series: int | None) -> Source:
-    with blamed_on(path):
-        header = _read_header(path)
-        _check(header)
-        shape = tuple(map(int, reversed(header.fields["sizes"])))
-        source = voxels_of(header, shape)
-        frame = frame_of(header)
-    choose_series(path, [f"shape {shape}"], series)
-    source = replace(source, frame=frame)
-    source = source.with_warnings(*placement.skew_warnings(path, placement.squareness_of(frame)))
-    if "S" in (frame.axes or ""):
-        return replace(source, colour=Colour(frame.axis("S"), 3))
-    record = header.pairs.get(RECORD_KEY, "").replace("\\\\", "\\")
-    return as_recorded(source, record, geometry_of(header))
-
-
-def nrrd_files(path: Path) -> list[Path]:
-    with blamed_on(path):
-        header = _read_header(path)
-        files = data_files(header)
-        return (
-            [*filter(Path.exists, files)]
-            if header.listed
-            else [*itertools.takewhile(Path.exists, files)]
-        )
-
-
-def _read_header(path: Path) -> Header:
-    with path.open("rb") as file:
-        return parsed_header(path, file)
-
-
-def parsed_header(path: Path, file: BinaryIO) -> Header:
-    """pynrrd gets tidied text: from bytes it would read µm as m, and a key as a field."""
-    lines = _lines(file)
-    if not (magic := next(lines, "")).startswith("NRRD"):
-        raise EVMError(f"{path} is not a NRRD file, or is truncated: it does not start as one.")
-    tidied, pairs, listed = [magic[:20]], {}, []
-    for line in lines:
-        name, colon, value = line.partition(":")
-        if line.startswith("#"):
-            continue
-        if not colon:
-            raise damaged(path, f"its header has the line {line[:40]!r}")
-        field = _FIELDS.get(name.lower().replace(" ", ""))
-        if value.startswith("="):
-            pairs[name] = value[1:]
-        elif field:
-            if field in ("space origin", "space directions"):
-                value = re.sub(r"\([^()]*\)", lambda vector: "".join(vector[0].split()), value)
-            tidied.append(f"{field}: {value}")
-            if field == "data file" and re.fullmatch(r"\s*LIST(\s+\d+)?", value):
-                listed = list(lines)
-    fields = {name.replace(" ", ""): value for name, value in nrrd.read_header(tidied).items()}
-    return Header(path, fields, pairs, listed, file.tell())
-
-
-def _lines(file: BinaryIO) -> Iterator[str]:
-    while line := file.readline(_LONGEST_HEADER).rstrip():
-        if file.tell() >= _LONGEST_HEADER:
-            raise ValueError("its header does not end")
-        try:
-            yield line.decode()
-        except UnicodeDecodeError:
-            yield line.decode("latin-1")
-
-
-def _check(header: Header) -> None:
-    fields = header.fields
-    for name in ("dimension", "type", "encoding", "sizes"):
-        if name not in fields:
-            raise damaged(header.path, f"its header has no {name}")
-    ndim = fields["dimension"]
-    for name in (*_PER_AXIS, "space directions"):
-        given = fields.get(name.replace(" ", ""))
-        if given is not None and len(given) != ndim:
-            raise damaged(header.path, f"its header has {len(given)} {name} for {ndim} axes")
-
-
-def geometry_of(header: Header) -> bytes:
-    """The fields that say how the voxels lie, however their numbers are spelled."""
-    values = (header.fields.get(name.replace(" ", "")) for name in _GEOMETRY)
-    return repr([np.asarray(value).tolist() for value in values]).encode()
 
 
 def frame_of(header: Header) -> Frame:

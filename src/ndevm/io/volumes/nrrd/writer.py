@@ -14,9 +14,10 @@ from ndevm.io.formats import written_files
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.pixels import Pixels
 from ndevm.io.units import normalised
-from ndevm.io.volumes import nrrd
+from ndevm.io.volumes.nrrd.geometry import WORLDS, frame_of
+from ndevm.io.volumes.nrrd.header import RECORD_KEY, geometry_of, parsed_header
 from ndevm.io.volumes.placement import Placement, placement_of
-from ndevm.io.volumes.raster import stored_shape, write_raster
+from ndevm.io.volumes.raster_writer import stored_shape, write_raster
 from ndevm.io.volumes.record import record_of
 
 _TYPES = {"float32": "float", "float64": "double"}
@@ -33,13 +34,13 @@ def write_nrrd(path: Path, pixels: Pixels) -> None:
     order: list[int | None] = [None] * place.space[:dimension].count(None) + [*range(frame.ndim)]
     lines = ["NRRD0005", *_storage(frame, order, pixels.dtype)]
     if dimension:
-        lines += [f"space: {nrrd.WORLDS[world]}" if world else f"space dimension: {dimension}"]
+        lines += [f"space: {WORLDS[world]}" if world else f"space dimension: {dimension}"]
         lines += _in_space(frame, order, place, dimension)
     lines += _outside_space(frame, order, place.others)
-    header = nrrd.parsed_header(path, io.BytesIO("\n".join(lines).encode()))
-    if None in order or nrrd.frame_of(header) != frame:
-        record = record_of(frame, order, nrrd.geometry_of(header))
-        lines += [f"{nrrd.RECORD_KEY}:=" + record.replace("\\", "\\\\")]
+    header = parsed_header(path, io.BytesIO("\n".join(lines).encode()))
+    if None in order or frame_of(header) != frame:
+        record = record_of(frame, order, geometry_of(header))
+        lines += [f"{RECORD_KEY}:=" + record.replace("\\", "\\\\")]
     with atomic_file(path) as file:
         if len(files := written_files(path)) == 1:
             file.write("\n".join([*lines, "\n"]).encode())

@@ -5,29 +5,20 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ndevm.core.errors import EVMError
 from ndevm.io.source import Source, damaged
 from ndevm.io.volumes import streams
+from ndevm.io.volumes.nrrd.header import Header
 from ndevm.io.volumes.raster import Part, byte_count, raster_source
 
 _SPELLINGS = {"gz": "gzip", "bz2": "bzip2", "txt": "text", "ascii": "text"}
 _INTEGER_BYTES = {"char": 1, "short": 2, "long": 8, "int8": 1, "int16": 2, "int64": 8, "int": 4}
 _NUMBERED = re.compile(r"([^%]*%\d{0,2}[diu][^%\s]*)\s+(-?\d+)\s+(-?\d+)\s+(-?\d+)(\s+\d+)?")
 _LONGEST_NUMBER = 1000
-
-
-class Header(NamedTuple):
-    path: Path
-    # pynrrd's values, under the specification's names without their spaces.
-    fields: dict[str, Any]
-    pairs: dict[str, str]
-    # The lines after "data file: LIST".
-    listed: list[str]
-    size: int
 
 
 def data_files(header: Header) -> Iterator[Path]:

@@ -1,0 +1,1 @@
+"""NRRD, with an attached or a detached header."""

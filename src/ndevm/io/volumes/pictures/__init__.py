@@ -1,0 +1,1 @@
+"""PNG and BMP. As in a TIFF, a palette is ignored and the stored numbers count."""
