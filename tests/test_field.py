@@ -4,8 +4,10 @@ import pickle
 import dense
 import numpy as np
 import pytest
+from scipy.ndimage import distance_transform_edt as dense_distance
 
 from ndevm import EVM, EVMError, Field
+from ndevm.core import limits
 
 
 @pytest.fixture
@@ -83,3 +85,30 @@ def test_a_field_is_a_value(field):
     assert field != field.mask().calibrated(spacing=1).distance()
     field.to_array()[...] = 0
     assert copy == field
+
+
+def test_a_field_serves_as_intensity_in_a_vast_frame():
+    corners = np.array([[5, 5, 5], [50_000, 30, 90_000], [99_970, 99_970, 99_970]])
+    sides = np.array([[10], [16], [20]])
+    cubes = EVM.from_boxes(np.stack([corners, corners + sides], axis=1), (100_000,) * 3)
+    table = cubes.label().measure(["intensity_sum", "intensity_max"], intensity=cubes.distance())
+    alone = [dense_distance(np.pad(np.ones((side,) * 3), 1)).sum() for (side,) in sides]
+    assert table["intensity_max"].tolist() == [5, 8, 10]
+    assert table["intensity_sum"].tolist() == alone
+
+
+def test_short_rows_count_towards_the_memory(monkeypatch):
+    monkeypatch.setattr(limits, "usable_memory", lambda: 4 * 10**9)
+    sheet = EVM.from_boxes([[[0, 0, 5], [20_000, 20_000, 6]]], (100_000,) * 3)
+    for work in (sheet.distance, sheet.thickness):
+        with pytest.raises(EVMError, match="for each filled voxel needs"):
+            work()
+
+
+def test_whole_numbers_beyond_any_float_are_just_large(mask, field):
+    assert (field < 10**400) == field.mask() == (field > -(10**400))
+    grey = mask.astype(float)
+    assert not EVM.from_array(grey, threshold=10**400) | EVM.from_array(grey, value=10**400)
+    assert EVM.from_array(grey, threshold=(1, 10**400)) == EVM.from_array(mask)
+    with pytest.raises(EVMError, match="sigma in the unit of the spacing"):
+        EVM.from_array(grey, threshold=0, smooth=10**400)

@@ -10,6 +10,7 @@ import ndevm
 from ndevm import EVM, EVMError, ball
 from ndevm.ops.algebra.footprints import Ball
 from ndevm.ops.distance import balls, stamps
+from ndevm.ops.distance.islands import islands
 
 
 def force(monkeypatch, shifts):
@@ -150,3 +151,33 @@ def test_threads_change_nothing(rng, restored_threads):
     for threads in (1, 3):
         ndevm.set_threads(threads)
         np.testing.assert_array_equal(EVM.from_array(mask).dilate(radius=7).to_array(), expected)
+
+
+@pytest.mark.parametrize("name", ["erode", "dilate", "open", "close"])
+@pytest.mark.parametrize("outside", [0, 1])
+def test_parts_that_lie_far_apart_go_one_by_one(rng, monkeypatch, name, outside):
+    mask = np.zeros((90, 90, 90), bool)
+    for corner in [(0, 0, 0), (0, 70, 30), (70, 35, 70), (70, 35, 0)]:
+        mask[tuple(slice(low, low + 20) for low in corner)] = rng.random((20,) * 3) > 0.001
+    model = EVM.from_array(mask)
+    expected = getattr(model, name)(radius=5, border_value=outside)
+
+    def always(sections, shape, ball):
+        parts = islands(sections, shape, ball.reach, 3)
+        return parts if len(parts) > 1 else []
+
+    monkeypatch.setattr(balls, "_far_apart", always)
+    assert len(islands(model._sections, mask.shape, [10] * 3, 9)) == 4
+    assert expected and getattr(model, name)(radius=5, border_value=outside) == expected
+
+
+def test_a_large_ball_is_stamped_on_small_objects_in_a_vast_frame(monkeypatch):
+    as_shifts, reaches = Ball.footprint, []
+    monkeypatch.setattr(Ball, "footprint", lambda b: reaches.extend(b.reach) or as_shifts(b))
+    corners = np.array([[200, 200, 200], [50_000, 300, 90_000], [99_000, 99_000, 500]])
+    cubes = EVM.from_boxes(np.stack([corners, corners + 30], axis=1), (100_000,) * 3)
+    alone = EVM.from_boxes([[[70] * 3, [100] * 3]], (170,) * 3).to_array()
+    reached = ndi.distance_transform_edt(~alone) <= 70
+    assert cubes.dilate(radius=70).num_pixels == 3 * reached.sum()
+    assert not cubes.erode(radius=70)
+    assert max(reaches, default=0) <= 1

@@ -79,6 +79,8 @@ def over_offsets(model: Sections, footprint: Footprint, keep: int, axis: int = 0
         for low, high in ranges_of[section]:
             part = _over_range(across, axis, low, high, keep)
             result = part if result is None else _joined(result, part, keep)
+            if not result.runs:  # An intersection stays empty.
+                return result
     assert result is not None
     return result
 

@@ -1,20 +1,24 @@
-"""Where points and lines lie relative to a model."""
+"""Where points, lines and blocks lie relative to a model."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ndevm.core.blocks import Region, block_shape, regions_of, storage_of, tiles
 from ndevm.core.jit import Floats
-from ndevm.core.limits import MAX_AXIS_LENGTH
-from ndevm.core.sections import Sections
+from ndevm.core.limits import MAX_AXIS_LENGTH, MAX_BLOCKS
+from ndevm.core.sections import Sections, box_forest, boxes
 from ndevm.core.select import locate
+from ndevm.ops.algebra.boolean import unite
 from ndevm.ops.algebra.build import numbers
 
 # Crossings of a line that are closer than this are one crossing, split by rounding.
 _SAME_CROSSING = 1e-13
+_FEW_BLOCKS = 1 << 10
 
 
 def classify(model: Sections, points: Any) -> NDArray[np.int8]:
@@ -46,3 +50,18 @@ def clip_line(model: Sections, start: Any, end: Any) -> Floats:
     middles = start + np.outer(cuts[:-1] + cuts[1:], end - start) / 2
     inside = classify(model, middles) == 1
     return cuts[np.diff(inside, prepend=False, append=False)].reshape(-1, 2)
+
+
+def occupied_regions(model: Sections, array: Any) -> list[Region]:
+    """As `regions_of`, but a frame with more blocks than runs gives only those that hold one."""
+    block = block_shape(array.shape, *storage_of(array))
+    if math.prod(array.shape) <= math.prod(block) * max(model.runs, _FEW_BLOCKS):
+        return regions_of(array)
+    corners = boxes(model.levels).astype(np.int64)
+    corners[:, 1] += np.subtract(block, 1)
+    groups = boxes(unite(box_forest(corners // block)).levels).astype(np.int64)
+    if np.diff(groups, axis=1).prod(axis=2).sum() > MAX_BLOCKS:
+        return regions_of(array)  # Which refuses so many.
+    ends = np.minimum(groups * block, array.shape).tolist()
+    regions = [tile for low, high in ends for tile in tiles(tuple(map(slice, low, high)), block)]
+    return sorted(regions, key=lambda region: [part.start for part in region])

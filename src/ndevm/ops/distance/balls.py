@@ -2,7 +2,8 @@
 
 Each erosion and dilation goes the cheaper of two ways. Booleans of shifted models cost what the
 model's boxes do, for every corner of the ball. Stamps cost little more for a larger ball, but visit
-the whole bounding box. They erode by dilating the background.
+the whole bounding box, so parts that lie far apart go one by one. They erode by dilating the
+background.
 """
 
 import math
@@ -11,15 +12,24 @@ import numpy as np
 
 from ndevm.core.lanes import VECTOR_BYTES
 from ndevm.core.overlay import BOTH, LEFT_ONLY, UNION, combine
-from ndevm.core.sections import Sections, box_forest, full, shift
+from ndevm.core.sections import Sections, box_forest, concatenate, full, shift
 from ndevm.core.select import window
 from ndevm.core.tidy import tidy
 from ndevm.ops.algebra import morphology
-from ndevm.ops.algebra.boolean import complement
+from ndevm.ops.algebra.boolean import complement, unite
 from ndevm.ops.algebra.footprints import Ball
 from ndevm.ops.algebra.morphology import Shape
+from ndevm.ops.distance.islands import islands
 from ndevm.ops.distance.stamps import stamp
 from ndevm.ops.distance.values import weighted_slabs
+
+# Islands are sought in a bounding box of at least so many voxels, and so many for each run.
+VAST_VOXELS, VAST_VOXELS_PER_RUN = 1 << 28, 1 << 14
+MOST_ISLANDS = 256
+# In nanoseconds, what the estimates leave out for an island: finding it, and calls from Python.
+ISLAND_COST = 5_000_000
+# Up to so many voxels for each run, the whole bounding box is the cheapest background.
+_CROWDED = 16 * VECTOR_BYTES
 
 
 def dilate(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
@@ -30,6 +40,8 @@ def dilate(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections
 def erode(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
     if not model.runs:
         return model
+    if parts := _far_apart(model, shape, ball):
+        return unite(concatenate([erode(part, shape, ball, outside) for part in parts]))
     if _shifts_are_cheaper(model, shape, ball, handicap=2):
         return morphology.erode(model, shape, ball.footprint(), outside)
     eroded = combine(model, _grow(_background(model, shape, ball), shape, ball), LEFT_ONLY)
@@ -68,7 +80,7 @@ def _background(model: Sections, shape: Shape, ball: Ball) -> Sections:
     """Empty voxels of the frame, with all those that touch the model. No other is ever nearer."""
     margins = [min(steps, 1) for steps in ball.reach]
     low, high = _bounds(model, shape, margins)
-    if math.prod(b - a for a, b in zip(low, high)) < 16 * VECTOR_BYTES * model.runs:
+    if math.prod(b - a for a, b in zip(low, high)) < _CROWDED * model.runs:
         around = box_forest(np.array([[low, high]]))
     else:
         box = Ball(np.full([steps + 1 for steps in margins[:-1]], margins[-1] + 1))
@@ -79,6 +91,8 @@ def _background(model: Sections, shape: Shape, ball: Ball) -> Sections:
 def _grow(model: Sections, shape: Shape, ball: Ball) -> Sections:
     if not model.runs:
         return model
+    if parts := _far_apart(model, shape, ball):
+        return unite(concatenate([_grow(part, shape, ball) for part in parts]))
     if _shifts_are_cheaper(model, shape, ball):
         return morphology.dilate(model, shape, ball.footprint(), False)
     low, high = _bounds(model, shape, ball.reach)
@@ -86,14 +100,31 @@ def _grow(model: Sections, shape: Shape, ball: Ball) -> Sections:
     return shift(stamp(shift(model, [-start for start in low]), box, ball), low)
 
 
+def _far_apart(model: Sections, shape: Shape, ball: Ball) -> list[Sections]:
+    """The model's islands if they are much cheaper one by one, or else nothing."""
+    voxels = math.prod(b - a for a, b in zip(*_bounds(model, shape, ball.reach)))
+    if voxels < max(VAST_VOXELS, VAST_VOXELS_PER_RUN * model.runs):
+        return []
+    together = min(_costs(model, shape, ball))
+    most = min(int(together / (2 * ISLAND_COST)), MOST_ISLANDS)
+    parts = islands(model, shape, [2 * steps for steps in ball.reach], most)
+    apart = sum(ISLAND_COST + min(_costs(part, shape, ball)) for part in parts)
+    return parts if len(parts) > 1 and 2 * apart < together else []
+
+
 def _shifts_are_cheaper(model: Sections, shape: Shape, ball: Ball, handicap: int = 1) -> bool:
-    """By rough estimates in nanoseconds. That of the stamps counts `handicap` times."""
+    shifting, stamping = _costs(model, shape, ball)
+    return shifting < handicap * stamping
+
+
+def _costs(model: Sections, shape: Shape, ball: Ball) -> tuple[float, float]:
+    """Rough nanoseconds for a dilation by shifts, and by stamps."""
     outermost = ball.halves > 0
     for axis in range(outermost.ndim):
         outermost &= np.diff(ball.halves, axis=axis, append=0) < 0
     corners = int(outermost.sum())
     if corners == 1:  # A box, which takes a few Booleans whatever its size.
-        return True
+        return 0, math.inf
     # Each corner also leaves its steps on every box of the model.
     shifting = 2 ** (model.ndim - 1) * corners * (100_000 + 5 * model.runs * corners**0.25)
     low, high = _bounds(model, shape, ball.reach)
@@ -102,4 +133,4 @@ def _shifts_are_cheaper(model: Sections, shape: Shape, ball: Ball, handicap: int
     cells = float(weighted_slabs(model, spans.astype(np.int64)).sum())
     planes = math.prod(2 * steps + 1 for steps in ball.reach[:-2])
     stamping = 500_000 + cells * (10 + planes) + rows * (30 + (high[-1] - low[-1]) / 16)
-    return bool(shifting < handicap * stamping)
+    return shifting, stamping

@@ -18,6 +18,8 @@ from ndevm.core.tidy import tidy
 
 Singles = NDArray[np.float32]
 
+_BYTES_PER_ROW = 100  # Its slab, its span and their sorting.
+
 
 class Values(NamedTuple):
     """Run r of `rows` holds ``items[starts[r]:starts[r + 1]]``.
@@ -34,7 +36,7 @@ class Values(NamedTuple):
         """Room for a number in each voxel of the mask, and for a `margin` before and after all."""
         if math.prod(shape) > 1 << 26:
             check_memory(
-                4 * int(voxels_of_slabs(mask).sum()),
+                _bytes_for(mask),
                 "A number for each filled voxel",
                 "Crop the mask, or run a recipe in chunks with ndevm.dask.run.",
             )
@@ -76,6 +78,13 @@ class _RunNumbers:
 
     def __getitem__(self, runs: Ints) -> Ints:
         return runs
+
+
+def _bytes_for(mask: Sections) -> int:
+    """About the most that measuring distances holds. Short runs and rows outweigh their numbers."""
+    runs = int(weighted_slabs(mask, np.ones(mask.runs, np.int64)).sum())
+    rows = int(voxels_of_slabs(Sections(mask.levels[:-1])).sum()) if mask.ndim > 1 else 1
+    return 4 * int(voxels_of_slabs(mask).sum()) + 16 * runs + _BYTES_PER_ROW * rows
 
 
 def voxels_of_slabs(mask: Sections) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ndevm.core.blocks import Region, as_sliceable, read_block, regions_of, whole
+from ndevm.core.blocks import Region, as_sliceable, read_block, whole
 from ndevm.core.decode import dense_rows
 from ndevm.core.errors import EVMError
 from ndevm.core.jit import NO_INTS, Ends, Floats, Ints, at, kernel
@@ -15,6 +15,7 @@ from ndevm.core.progress import reported
 from ndevm.core.sections import Sections, offsets
 from ndevm.core.select import window
 from ndevm.core.threads import run_ranges, stream
+from ndevm.ops.algebra.queries import occupied_regions
 
 # The columns of a component's statistics. From WEIGHTED on: for each axis, the sum of the values
 # times their indices.
@@ -77,7 +78,9 @@ def survey(
         return box, *part.levels[-1], part.labels, *dense_rows(part, block.shape), flat
 
     first, held, filled = offsets(voxels), None, NO_INTS
-    regions = [whole(image.shape)] if _is_read_in_place(image) else regions_of(image)
+    regions = (
+        [whole(image.shape)] if _is_read_in_place(image) else occupied_regions(sections, image)
+    )
     blocks = stream(load, regions) if len(regions) > 1 else map(load, regions)
     for loaded in reported("Measuring intensity", blocks, len(regions)):
         if not loaded:
