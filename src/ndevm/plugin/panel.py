@@ -1,32 +1,44 @@
-"""The dock widget. It gathers the forms' choices, starts the work and hands on the result."""
+"""The dock widget. It connects the forms, the session and the scene."""
 
-from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QTabWidget, QWidget
 
 from ndevm.core.errors import EVMError
-from ndevm.core.frame import Frame
+from ndevm.core.limits import check_memory
 from ndevm.io.image import Image as StoredImage
-from ndevm.plugin import operations
-from ndevm.plugin.analysis import Settings, analyse
-from ndevm.plugin.calibration import letter, placement_of
+from ndevm.plugin.calibration import FRAME, placement_of
 from ndevm.plugin.content import Content
-from ndevm.plugin.files.layer_data import ModelArray, model_data
-from ndevm.plugin.jobs import Runner, sentence
-from ndevm.plugin.source import Rule, Source
+from ndevm.plugin.editor import Editor
+from ndevm.plugin.files.layer_data import ModelArray
+from ndevm.plugin.forms import axes_form, phrases
+from ndevm.plugin.forms.reading_form import AS_LABELED, NOT_ZERO
+from ndevm.plugin.forms.show_form import ShowForm
+from ndevm.plugin.jobs import Runner
+from ndevm.plugin.saving import RecipeForm, ResultFiles
+from ndevm.plugin.session import NO_LAYER, Session
 from ndevm.plugin.view import navigation, owned
-from ndevm.plugin.view.labels_layer import hide_labels, vivid_colours
-from ndevm.plugin.view.scene import Scene
-from ndevm.plugin.widgets.forms import EditForm, LabelForm, ShowForm, SourceForm
-from ndevm.plugin.widgets.results import Prepared, Results, prepared
+from ndevm.plugin.view.links import Later, Links
+from ndevm.plugin.view.looks import vivid_colours
+from ndevm.plugin.view.preview import Preview
+from ndevm.plugin.view.scene import PAINTED, Scene
+from ndevm.plugin.warming import warm_up
+from ndevm.plugin.widgets import controls, wording
+from ndevm.plugin.widgets.results import Results
 from ndevm.plugin.widgets.status import Status
+from ndevm.plugin.work.draft import LABELING
+from ndevm.plugin.work.outcome import Outcome
+from ndevm.recipe.operation import Kind
 
-_NO_LAYER = "Open an image first, or a sample from File > Open Sample > ndevm."
-_HOLDS_LABELS = f'This layer holds labels. To keep them, set Objects to "{Rule.AS_LABELED.value}".'
+_HOLDS_LABELS = f'This layer may hold labels. To keep them, set Objects to "{AS_LABELED}".'
+_KEEPS_LABELS = f'The labels stay as they are. To number anew, set Objects to "{NOT_ZERO}".'
 _IS_RGB = "In this RGB layer, a pixel counts as its brightest colour."
+_PAINT = "Paint with the brush and the eraser on the left. The table follows each stroke."
+_TABS_LINES = 19
+_WARM_UP_AFTER_MS = 300
 
 
 def _is_input(layer: Any) -> bool:
@@ -38,182 +50,200 @@ class Panel(QWidget):
         super().__init__()
         # napari's proxy wraps each layer anew, which defeats telling layers apart by identity.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.scene, self._work, sieve = Scene(viewer, self), Runner(self), Runner(self)
-        self._runners = (self._work, sieve, self.scene.drawer, self.scene.finder)
-        self._working_on: Any = None
-        self.status = Status(*self._runners)
-        self.source_form, self.label_form = SourceForm(), LabelForm()
-        self.edit_form, self.show_form = EditForm(), ShowForm()
-        self.results = Results(viewer, self.scene, self._work, sieve, self.status)
-        self.tabs = QTabWidget()
+        self.scene, self.preview = scene, preview = Scene(viewer, self), Preview(viewer, self)
+        self.session = session = Session(viewer, scene, self)
+        self._files, self._warmer = Runner(self), Runner(self)
+        self._runners = (self._files, scene.drawer, scene.marker, scene.finder, preview.runner)
+        self.status = Status(session.runner, *self._runners)
+        self.layer_menu, self.about = controls.Menu(), controls.Text()
+        self.hint = controls.Text(controls.HINT_STYLE)
+        self.results = Results(scene)
+        self.editor = Editor(viewer, session, scene, preview, self.results)
+        self.axes_form, self.show_form = axes_form.AxesForm(), ShowForm()
+        self.recipe_form = RecipeForm(viewer, session, self._files, self.status)
+        self.files = ResultFiles(self.results, scene, self.show_form.smooth, self._files, self.status)
+        self.split = QCheckBox("Split touching objects")
+        self.button = controls.button("Label", "Run the steps", self._run)
+        self.tabs, self._links = QTabWidget(), Links()
         self._lay_out()
-
-        self.source_form.layer_menu.layer_changed.connect(self._preset)
-        self.source_form.rule.currentTextChanged.connect(self.label_form.fit_to_rule)
-        self.label_form.button.clicked.connect(self._label)
-        self.edit_form.button.clicked.connect(self._edit)
-        self.show_form.changed.connect(self.scene.set_overlays)
-        self.scene.overlay_removed.connect(self.show_form.switch_off)
-        self.scene.set_overlays(self.show_form.wanted())
-        for form in (self.source_form, self.label_form, self.edit_form):
-            self._work.busy_changed.connect(form.setDisabled)
-        events = viewer.layers.events
-        self._links = [
-            (events.inserted, self._on_inserted),
-            (events.removed, self._on_removed),
-            (events.renamed, self._list_layers),
-            (events.reordered, self._list_layers),
-            (viewer.dims.events.axis_labels, self._offer_axes),
-        ]
-        for emitter, callback in self._links:
-            emitter.connect(callback)
-        self.status.say(_NO_LAYER)
+        self._connect()
+        self.show_form.report()
         inputs = [layer for layer in viewer.layers if _is_input(layer)]
         active = viewer.layers.selection.active
-        self._offer_layers(active if active in inputs or not inputs else inputs[-1])
+        self._offer_layers(active if active in inputs else inputs[-1] if inputs else None)
+        if not inputs:
+            self._choose_layer(None)
+        self._warm = Later(self, self._warm_up, _WARM_UP_AFTER_MS)
+        self._warm.request()
 
     @property
     def busy(self) -> bool:
-        return any(runner.busy for runner in self._runners)
-
-    def _lay_out(self) -> None:
-        pages = {"Label": self.label_form, "Operations": self.edit_form, "Show": self.show_form}
-        for title, form in pages.items():
-            form.rows.setContentsMargins(4, 4, 4, 4)
-            self.tabs.addTab(form, title)
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 4, 6, 4)
-        layout.setSpacing(4)
-        for widget in (self.source_form, self.tabs, self.status, self.results):
-            layout.addWidget(widget, stretch=int(widget is self.results))
+        is_waiting = self.session.busy or self.preview.pending.isActive()
+        return is_waiting or any(runner.busy for runner in self._runners)
 
     def event(self, event: Any) -> bool:
         # napari closes a panel by taking it out of its dock.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            for emitter, callback in self._links:
-                emitter.disconnect(callback)
-            self._work.cancel()
+            self._links.clear()
+            self._warm.stop()
+            for runner in (self._files, self._warmer):
+                runner.cancel()
+            self.session.close()
+            self.preview.close()
             self.scene.clear()
         return super().event(event)
+
+    def _lay_out(self) -> None:
+        self.tabs.addTab(self.editor.steps, "Steps")
+        forms = {"Axes": self.axes_form, "Show": self.show_form, "Recipe": self.recipe_form}
+        for title, form in forms.items():
+            self.tabs.addTab(controls.scrolling(form), title)
+        self.tabs.setFixedHeight(_TABS_LINES * self.fontMetrics().height())
+        self.button.setStyleSheet("font-weight: bold; padding: 6px")
+        self.split.setToolTip("Cut objects apart at their necks")
+        self.about.setEnabled(False)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 48))
+        controls.column(
+            self,
+            controls.side_by_side(QLabel("Layer"), self.layer_menu),
+            *(self.about, self.hint, self.tabs, controls.side_by_side(self.split, self.button)),
+            *(self.status, self.results, self.files.row),
+            grows=self.results,
+        ).setContentsMargins(6, 2, 6, 2)
+
+    def _connect(self) -> None:
+        session, events = self.session, self._viewer.layers.events
+        self.layer_menu.chosen.connect(self._choose_layer)
+        self.split.toggled.connect(self.editor.set_split)
+        self.axes_form.changed.connect(self._calibrate)
+        self.show_form.changed.connect(self.scene.set_overlays)
+        self.scene.overlay_removed.connect(self.show_form.switch_off)
+        self.results.paint_asked.connect(self._copy_to_paint)
+        session.layer_changed.connect(self._describe_layer)
+        session.changed.connect(self._refresh)
+        session.ran.connect(self._present)
+        session.failed.connect(self.status.complain)
+        self._links.add(self._on_inserted, events.inserted)
+        self._links.add(self._on_removed, events.removed)
+        self._links.add(self._list_layers, events.renamed, events.reordered)
+
+    def _warm_up(self) -> None:
+        self._warmer.start("Compiling", warm_up, lambda _: None)
 
     # Layers
 
     def _offer_layers(self, wanted: Any) -> None:
-        layers = [one for one in reversed(self._viewer.layers) if isinstance(one, Image | Labels)]
-        self.source_form.layer_menu.offer(layers, wanted)
-        images = [layer for layer in layers if isinstance(layer, Image)]
-        self.label_form.intensity.offer([None, *images], self.label_form.intensity.layer)
-        self.edit_form.other.offer([None, *layers], self.edit_form.other.layer)
+        """Results can be chosen too, but not what only shows the plane in view."""
+        layers = [
+            layer
+            for layer in reversed(self._viewer.layers)
+            if _is_input(layer) or (isinstance(layer, Image | Labels) and owned.is_result(layer))
+        ]
+        inputs = [layer for layer in layers if _is_input(layer)]
+        wanted = wanted if wanted in layers else next(iter(inputs or layers), None)
+        self.layer_menu.offer([(layer.name, layer) for layer in layers], wanted)
+        if wanted is not self.session.layer:
+            self._choose_layer(wanted)
 
     def _list_layers(self) -> None:
-        self._offer_layers(self.source_form.layer_menu.layer)
+        self._offer_layers(self.session.layer)
 
     def _on_inserted(self, event: Any) -> None:
         layer = event.value
         if isinstance(layer, Labels) and isinstance(layer.data, ModelArray | StoredImage):
             layer.editable = False
-        if _is_input(layer) and layer.visible and not self._work.busy:
-            self._offer_layers(layer)
-        else:
-            self._list_layers()
+        is_wanted = _is_input(layer) and layer.visible and not self.session.runner.busy
+        self._offer_layers(layer if is_wanted else self.session.layer)
+        if _is_input(layer):
+            self.editor.show_form()
 
     def _on_removed(self, event: Any) -> None:
-        was_in_use = event.value is self._working_on and self._work.busy
+        was_in_use = event.value is self.session.layer and self.session.runner.busy
         self._list_layers()
+        if self.session.draft.forget(event.value):
+            self.session.edited(self.session.chosen)
         if was_in_use:
-            self._work.cancel()
             self.status.complain(f"The layer {event.value.name!r} was removed, so work stopped.")
 
-    def _offer_axes(self) -> None:
-        if (layer := self.source_form.layer_menu.layer) is not None:
-            pairs = zip(layer.axis_labels, self._viewer.dims.axis_labels[-layer.ndim :])
-            self.source_form.set_axes(tuple(own if letter(own) else on for own, on in pairs))
+    def _choose_layer(self, layer: Any) -> None:
+        self.status.say(NO_LAYER if layer is None else "")
+        self.session.choose_layer(layer)
+        if source := self.session.source:
+            is_kept = self.session.draft.entries[0].do == "read_labels"
+            words = (_HOLDS_LABELS, _KEEPS_LABELS)[is_kept] * (source.content is Content.LABELS)
+            self.status.say(_IS_RGB if source.is_rgb else words)
 
-    def _preset(self) -> None:
-        """Choose the settings that suit a newly chosen layer."""
-        layer = self.source_form.layer_menu.layer
-        if layer is None:
-            self.status.say(_NO_LAYER)
-            return
-        self._offer_axes()
-        navigation.put_space_last(self._viewer, layer)
+    def _describe_layer(self) -> None:
+        source = self.session.source
+        self._list_layers()
+        self.axes_form.load(source)
+        self.about.say(wording.calibration(source.frame) if source else "")
+        self.hint.say(axes_form.hint(source) if source else "")
+        if source:
+            navigation.put_space_last(self._viewer, source.placement["axis_labels"])
+
+    def _calibrate(self, parts: dict[str, Any]) -> None:
+        session = self.session
         try:
-            source = Source(layer)
-            self.source_form.set_choice(source.default_choice())
-        except Exception as error:
-            self.status.complain(sentence(error))
+            assert session.source is not None
+            axes_form.calibrate(self._viewer, session.layer, session.source, parts)
+        except EVMError as error:
+            self.status.complain(str(error))
             return
-        self.edit_form.set_frame(source.frame)
-        images = [one for one in self._viewer.layers if isinstance(one, Image)]
-        wanted = layer if source.content is Content.GREY else self.label_form.intensity.layer
-        fits = wanted in images and Source(wanted).frame.shape == source.frame.shape
-        self.label_form.intensity.offer([None, *reversed(images)], wanted if fits else None)
-        is_labeled = source.content is Content.LABELS
-        self.status.say(_IS_RGB if source.is_rgb else _HOLDS_LABELS if is_labeled else "")
+        self.status.say("")
+        session.look_again()
+        if "spacing" in parts:
+            self._viewer.fit_to_view()
 
     # Work
 
-    def _start(self, title: str, plan: Callable[[Any], tuple[Any, Any]]) -> None:
-        """Run the work and the finish that `plan` gives for the chosen layer."""
-        layer = self._working_on = self.source_form.layer_menu.layer
+    def _run(self) -> None:
         self.status.say("")
-        try:
-            if layer is None:
-                raise EVMError(_NO_LAYER)
-            self._offer_axes()
-            self._work.start(title, *plan(layer))
-        except EVMError as error:
-            self.status.complain(str(error))
+        self.session.chosen = self.session.draft.running()[-1]
+        self.session.run()
+        self.session.changed.emit()
 
-    def _label(self) -> None:
-        self._start("Labeling", self._plan_labeling)
+    def _refresh(self) -> None:
+        draft = self.session.draft
+        labeling = [draft.entries[index].do for index in draft.running(LABELING)]
+        self.split.blockSignals(True)
+        self.split.setChecked(labeling[-1:] == [LABELING[1]])
+        self.split.blockSignals(False)
+        self.split.setEnabled(bool(labeling))
+        self.button.setText("Label" if labeling and draft.places[-1].after is Kind.LABELS else "Run")
+        self.files.refresh()
 
-    def _edit(self) -> None:
-        self._start(self.edit_form.operation.currentText(), self._plan_edit)
+    def _present(self, outcome: Outcome) -> None:
+        run = outcome.run
+        if run.failure is not None:
+            title = phrases.step_title(self.session.draft.entries[len(run.stages)].do)
+            self.status.complain(f"Step {len(run.stages) + 1} ({title}): {run.failure}")
+            return
+        self.results.present(outcome)
+        if self.session.layer.metadata.get(PAINTED):
+            self.status.say(_PAINT)
+        else:
+            self.status.say("" if outcome.value.any_in(...) else "No voxel counts as an object.")
 
-    def _plan_labeling(self, layer: Any) -> tuple[Any, Any]:
-        source, form = Source(layer), self.label_form
-        grey = form.intensity.layer
-        settings = Settings(
-            self.source_form.choice(),
-            self.source_form.linking(),
-            form.min_size.value(),
-            None if grey is None else source if grey is layer else Source(grey),
-            form.shape_columns.isChecked(),
-        )
+    def _copy_to_paint(self) -> None:
+        labels, outcome = self.scene.labels, self.results.outcome
+        assert outcome is not None
+        name, placement, data = f"{outcome.source.name} painted", placement_of(labels), labels.data
 
-        def work() -> tuple[Prepared, Content]:
-            return prepared(analyse(source, settings)), source.content
+        metadata = {PAINTED: True, FRAME: outcome.value._frame}
 
-        return work, lambda done: self._present(layer, source.frame, *done)
+        def copy() -> Any:
+            check_memory(4 * data.size, "A copy to paint on", "Crop the stack first.")
+            return np.array(data, np.promote_types(data.dtype, np.uint16))
 
-    def _present(self, layer: Any, frame: Frame, ready: Prepared, content: Content) -> None:
-        result = ready[0]
-        self.source_form.set_choice(result.settings.choice)
-        self.scene.source_is_mask = content is Content.MASK
-        self.results.present(layer, frame, ready)
-        if not len(result.components.value):
-            too_small = "All objects are below the minimum size."
-            self.status.say(too_small if result.mask else "No voxel counts as an object.")
+        def add(array: Any) -> None:
+            look = {"opacity": 0.35, "colormap": vivid_colours(), "metadata": metadata}
+            selected = self.scene.selected[-1:] or [1]
+            layer = self._viewer.add_labels(array, name=name, **look, **placement)
+            self._offer_layers(layer)
+            layer.selected_label, layer.mode = selected[0], "paint"
+            self.editor.measure_like(outcome)
+            self._run()
 
-    def _plan_edit(self, layer: Any) -> tuple[Any, Any]:
-        source, edit = Source(layer), self.edit_form.edit()
-        choice, linking = self.source_form.choice(), self.source_form.linking()
-        name = f"{layer.name} {edit.operation.value.lower()}"
-
-        def work() -> tuple[Any, dict[str, Any]]:
-            return model_data(operations.apply(source, choice, linking, edit))
-
-        def add(made: tuple[Any, dict[str, Any]]) -> None:
-            data, metadata = made
-            # The last run's colours would cover the new mask.
-            earlier = self.scene.labels
-            self.scene.clear()
-            hide_labels(earlier, layer)
-            look = {"name": name, "opacity": 0.6, "colormap": vivid_colours()}
-            new = self._viewer.add_labels(data, metadata=metadata, **look, **placement_of(layer))
-            self.status.say(f"{new.name!r} is now the chosen layer.")
-
-        return work, add
+        self._files.start("Copying", copy, add)

@@ -31,10 +31,10 @@ def rehearse(steps: Sequence[Planned], inputs: Inputs) -> Result:
 def rehearsals(steps: Sequence[Planned], inputs: Inputs) -> list[Result]:
     """The empty result after each step."""
     with progress(None):
-        return list(results(steps, inputs, _Rehearsal()))
+        return list(results(steps, inputs, Rehearsal()))
 
 
-class _Rehearsal(Engine):
+class Rehearsal(Engine):
     def read(self, opened: Opened, **rule: Any) -> Any:
         Foreground.checked(opened.frame, **rule)
         return _no_mask(opened.frame)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ndevm.core.errors import EVMError
-from ndevm.evm import EVM
 from ndevm.io.channels import TrueColourError
 from ndevm.io.files import open_any
 from ndevm.io.formats import stem, suffix_of
@@ -23,7 +22,6 @@ from ndevm.plugin.files.layer_data import (
     fingerprint,
     model_data,
 )
-from ndevm.plugin.script import Line, Traced, arguments
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -51,9 +49,7 @@ def read_layers(path: PathLike, **options: Any) -> list[LayerData]:
         if _suits_a_labels_layer(path, data):
             return [(data, keywords, "labels")]
         return [_as_image(data, keywords)]
-    function = "read" if isinstance(stored, EVM) else "read_labels"
-    call = (f"ndevm.{function}", *arguments(str(path), **options))
-    data, metadata = model_data(Traced(stored, Line("stored", call, "import ndevm")))
+    data, metadata = model_data(stored, str(path), options)
     return [(data, {"name": name, "metadata": metadata, **placement_for(stored._frame)}, "labels")]
 
 

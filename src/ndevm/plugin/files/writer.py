@@ -32,5 +32,7 @@ def write_mask(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def _model(data: Any, attributes: dict[str, Any]) -> EVM | Components:
-    model = data.model if isinstance(data, ModelArray) else Components.from_array(data)
+    model = data.model if isinstance(data, ModelArray) else None
+    if not (isinstance(model, EVM | Components) and model.shape == data.shape):
+        model = Components.from_array(data)
     return model._reframed(frame_of(data.shape, attributes))

@@ -3,24 +3,33 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Points, Surface, Vectors
+from napari.layers import Labels, Points, Vectors
 
 from ndevm.plugin.calibration import placement_of
-from ndevm.plugin.view import owned
-from ndevm.plugin.view.geometry import Drawing, Overlay, Shape
-from ndevm.plugin.view.navigation import voxels_per_pixel
+from ndevm.plugin.view import geometry, navigation, owned
+from ndevm.plugin.view.geometry import MARKS, Drawing, Overlay, Shape
+from ndevm.plugin.view.looks import Surface
+from ndevm.plugin.view.placing import Placing, in_view_only
 
-_LINE_PIXELS = {Overlay.OUTLINES: 2.0, Overlay.EDGES: 1.0}
+_OUTLINE_PIXELS = 1.8
 _DOTS = {Overlay.VERTICES: ("#ffe14d", 6), Overlay.CONTACTS: ("#ff2d55", 11)}
-_SELECTED_COLOUR = (1, 1, 1, 1)
+_WHITE = (1, 1, 1, 1)
+_SWITCHED = [overlay for overlay in Overlay if overlay is not Overlay.COARSE]
 
 
 class Overlays:
-    """Each layer holds only what is in view, so its cost does not grow with the stack."""
+    """Each layer holds only what is in view, so its cost does not grow with the stack.
+
+    In 3D the outlines layer holds the selected objects, so that the surface need not be sent again.
+    """
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._kept: set[Overlay] = set()
+        self._labels: Any = None
+        self._placing: Any = None
+        self._segments: Shape | None = None
+        self._selected: list[int] = []
 
     def layer(self, overlay: Overlay) -> Any:
         return owned.find(self._viewer, overlay)
@@ -28,76 +37,126 @@ class Overlays:
     def removed_by_user(self) -> list[Overlay]:
         return [overlay for overlay in self._kept if self.layer(overlay) is None]
 
-    def keep(self, wanted: set[Overlay], labels: Any) -> None:
+    def keep(self, wanted: set[Overlay], labels: Any, placing: Placing) -> None:
         """Have exactly the wanted layers, lying over `labels`."""
-        wanted = self._kept = wanted - {Overlay.SURFACE} if labels.ndim == 2 else wanted
-        layers, selection = self._viewer.layers, set(self._viewer.layers.selection)
-        for overlay in Overlay:
+        self._kept = wanted - {Overlay.SURFACE} if labels.ndim == 2 else wanted
+        self._labels, self._placing, layers = labels, placing, self._viewer.layers
+        for overlay in _SWITCHED:
             layer = self.layer(overlay)
-            if layer is not None and (overlay not in wanted or layer.ndim != labels.ndim):
+            if layer is not None and (overlay not in self._kept or layer.ndim != labels.ndim):
                 layers.remove(layer)
                 layer = None
-            if overlay in wanted and layer is None:
+            if overlay in self._kept and layer is None:
                 owned.add(self._viewer, _new_layer(overlay, labels), overlay)
             elif layer is not None:
-                owned.lay_over(layer, labels)
+                owned.lay(layer, placement_of(labels))
                 if layers.index(layer) < layers.index(labels):
                     layers.move(layers.index(layer), len(layers))
-        if set(layers.selection) != selection:
-            layers.selection = selection.intersection(layers)
 
-    def show(self, drawing: Drawing, labels: Any, selected: int) -> None:
+    def clear(self) -> None:
+        self._kept, self._labels, self._segments = set(), None, None
         for overlay in Overlay:
-            layer = self.layer(overlay)
-            if layer is None:
-                continue
-            shape = drawing.shapes.get(overlay, Shape(_nothing(overlay, layer.ndim)))
-            colours = None
-            if shape.labels is not None:
-                colours = np.array(labels.colormap.map(shape.labels), np.float32)
-                colours[shape.labels == selected] = _SELECTED_COLOUR
-            if overlay is Overlay.SURFACE:
-                _set_surface(layer, shape.data, colours)
-            elif len(layer.data) or len(shape.data):
-                layer.data = shape.data
-                if colours is not None:
-                    layer.edge_color = colours
-                if overlay in _DOTS:
-                    layer.selected_data = set()
-                    layer.editable = False
+            owned.remove(self._viewer, overlay)
+
+    def show(self, drawing: Drawing, selected: list[int], smooth: bool = False) -> None:
+        self._segments, self._selected = drawing.shapes.get(Overlay.OUTLINES), selected
+        self._show_coarse(drawing)
+        for overlay in (Overlay.SURFACE, Overlay.OUTLINES):
+            layer, shading = self.layer(overlay), "smooth" if smooth else "flat"
+            if layer is not None and layer.shading != shading and Overlay.SURFACE in drawing.shapes:
+                layer.shading = shading
+        self._set_surface(Overlay.SURFACE, drawing.shapes.get(Overlay.SURFACE), [])
+        if self._segments is None:
+            self._set_surface(Overlay.OUTLINES, None, [])
+        for mark in MARKS:
+            self._set_mark(mark, drawing.shapes.get(mark))
         self.fit_lines_to_zoom()
 
+    def highlight(self, selected: list[int], surface: Shape | None) -> None:
+        self._selected = selected
+        if self._segments is None:
+            self._set_surface(Overlay.OUTLINES, surface, selected)
+        else:
+            self.fit_lines_to_zoom()
+
     def fit_lines_to_zoom(self) -> None:
-        for overlay, pixels in _LINE_PIXELS.items():
-            layer = self.layer(overlay)
-            if layer is not None and len(layer.data):
-                width = pixels * voxels_per_pixel(self._viewer, layer)
-                if not np.isclose(width, layer.edge_width):
-                    layer.edge_width = width
+        if self._labels not in self._viewer.layers:
+            return
+        voxels = navigation.voxels_per_pixel(self._viewer, self._labels)
+        if self._segments is not None and np.count_nonzero(voxels) == 2:
+            widths = _OUTLINE_PIXELS * voxels[list(self._placing.axes)]
+            lines = geometry.ribbons(self._segments, widths, self._placing.frame.shape)
+            self._set_surface(Overlay.OUTLINES, lines, self._selected)
+        edges = self.layer(Overlay.EDGES)
+        if edges is not None and len(edges.data):
+            width = float(np.exp(np.log(voxels[voxels > 0]).mean()))
+            if not np.isclose(width, edges.edge_width):
+                edges.edge_width = width
 
-
-def _set_surface(layer: Any, data: Any, colours: Any) -> None:
-    if len(layer.vertices) or len(data[0]):
+    def _set_surface(self, overlay: Overlay, shape: Shape | None, white: list[int]) -> None:
+        layer = self.layer(overlay)
+        if layer is None or not (len(layer.vertices) or (shape and len(shape.points))):
+            return
+        data, colours = _no_surface(layer.ndim), None
+        if shape is not None and shape.labels is not None and len(shape.points):
+            data = self._placing.spread(shape.points), shape.triangles
+            ids, inverse = np.unique(shape.labels, return_inverse=True)
+            palette = np.array(self._labels.colormap.map(ids), np.float32)
+            palette[np.isin(ids, white)] = _WHITE
+            colours = palette[inverse]
         # napari draws after each assignment, when the colours must fit the vertices.
         is_visible, layer.visible = layer.visible, False
         layer.data = data
         layer.vertex_colors = colours
         layer.visible = is_visible
 
+    def _set_mark(self, mark: Overlay, shape: Shape | None) -> None:
+        layer = self.layer(mark)
+        if layer is None or not (len(layer.data) or shape):
+            return
+        points = self._placing.spread(shape.points).copy() if shape else layer.data[:0]
+        if mark is Overlay.EDGES:
+            points[:, 1] -= points[:, 0]
+        layer.data = points
+        if mark in _DOTS:
+            layer.selected_data = set()
+            layer.editable = False
 
-def _nothing(overlay: Overlay, ndim: int) -> Any:
-    if overlay is Overlay.SURFACE:
-        return np.empty((0, ndim)), np.empty((0, 3), int)
-    return np.empty((0, ndim) if overlay in _DOTS else (0, 2, ndim))
+    def _show_coarse(self, drawing: Drawing) -> None:
+        layer, labels = self.layer(Overlay.COARSE), self._labels
+        if layer is not None and (drawing.coarse is None or layer.ndim != labels.ndim):
+            self._viewer.layers.remove(layer)
+            layer = None
+        if drawing.coarse is None:
+            return
+        displayed = navigation.view_of(self._viewer, labels).displayed
+        placement = in_view_only(placement_of(labels), self._placing.shape, displayed, drawing.step)
+        data = drawing.coarse.reshape(self._placing.spread(drawing.coarse.shape, 1).astype(int))
+        if layer is None:
+            look = {"name": Overlay.COARSE.value, "opacity": 1, "colormap": labels.colormap}
+            layer = Labels(data, visible=False, **look, **placement)
+            owned.add(self._viewer, layer, Overlay.COARSE)
+            layers = self._viewer.layers
+            layers.move(layers.index(layer), layers.index(labels) + 1)
+            layer.visible = True
+        else:
+            layer.data = data
+            owned.lay(layer, placement)
+        layer.editable = False
+
+
+def _no_surface(ndim: int) -> tuple[Any, Any]:
+    return np.empty((0, ndim)), np.empty((0, 3), int)
 
 
 def _new_layer(overlay: Overlay, labels: Any) -> Any:
-    data = _nothing(overlay, labels.ndim)
+    ndim = labels.ndim
     common = {"name": overlay.value, "opacity": 1, **placement_of(labels)}
-    if overlay is Overlay.SURFACE:
-        return Surface(data, contrast_limits=(0, 1), **common)
     if overlay in _DOTS:
         colour, pixels = _DOTS[overlay]
         look = {"face_color": colour, "border_color": colour, "canvas_size_limits": (pixels,) * 2}
-        return Points(data, ndim=labels.ndim, size=1, **look, **common)
-    return Vectors(data, ndim=labels.ndim, vector_style="line", edge_color="white", **common)
+        return Points(np.empty((0, ndim)), ndim=ndim, size=1, **look, **common)
+    if overlay is Overlay.EDGES:
+        look = {"vector_style": "line", "edge_color": "white"}
+        return Vectors(np.empty((0, 2, ndim)), ndim=ndim, **look, **common)
+    return Surface(_no_surface(ndim), contrast_limits=(0, 1), **common)

@@ -1,1 +1,1 @@
-"""The parts of the panel."""
+"""The controls that show what was found, and the parts that all controls share."""

@@ -1,12 +1,25 @@
 """Small widgets that several forms use."""
 
-from collections.abc import Iterable
-from enum import Enum
+import tomllib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QHBoxLayout, QLabel, QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+HINT_STYLE = "border-left: 3px solid #e3b341; padding-left: 4px"
 
 
 class Form(QWidget):
@@ -22,6 +35,7 @@ class Form(QWidget):
         row = side_by_side(*widgets)
         row.setToolTip(tip)
         self.titles[row] = QLabel(title)
+        self.titles[row].setBuddy(widgets[0])
         self.rows.addRow(self.titles[row], row)
         return row
 
@@ -31,77 +45,140 @@ class Form(QWidget):
 
 
 def side_by_side(*widgets: QWidget) -> QWidget:
+    """Labels and ticks keep their size, and the other widgets share the rest."""
     row = QWidget()
     layout = QHBoxLayout(row)
     layout.setContentsMargins(0, 0, 0, 0)
-    for index, widget in enumerate(widgets):
-        layout.addWidget(widget, stretch=int(index == 0))
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget, stretch=int(not isinstance(widget, QLabel | QCheckBox)))
     return row
 
 
 class Menu(QComboBox):
-    """A drop-down list of an enumeration's values. A long entry never widens the panel."""
+    """A drop-down list of values. A long entry never widens the panel."""
 
-    def __init__(self, members: Iterable[Enum] = ()) -> None:
-        super().__init__()
-        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.setMinimumContentsLength(8)
-        self.addItems([member.value for member in members])
-
-
-class LayerMenu(Menu):
-    """A choice among layers that survives their renaming and reordering."""
-
-    layer_changed = Signal()
+    chosen = Signal(object)
 
     def __init__(self) -> None:
         super().__init__()
-        self._layers: list[Any] = []
-        self.currentIndexChanged.connect(self.layer_changed)
+        self._values: list[Any] = []
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(5)
+        self.setMaxVisibleItems(24)
+        self.currentIndexChanged.connect(self._report)
 
     @property
-    def layer(self) -> Any:
-        return self._layers[self.currentIndex()] if self._layers else None
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self._values else None
 
-    def offer(self, layers: list[Any], wanted: Any) -> None:
-        """List these layers, with None as "none", and choose `wanted` or else the first."""
-        before, self._layers = self.layer, layers
+    def offer(self, options: Sequence[tuple[str, Any]], wanted: Any) -> None:
+        """List these texts with their values, and silently choose `wanted` or else the first."""
+        texts, self._values = [text for text, _ in options], [value for _, value in options]
+        same = [k for k, one in enumerate(self._values) if type(one) is type(wanted) and one == wanted]
         self.blockSignals(True)
-        self.clear()
-        self.addItems(["none" if layer is None else layer.name for layer in layers])
-        self.setCurrentIndex(layers.index(wanted) if wanted in layers else 0)
+        if texts != [self.itemText(index) for index in range(self.count())]:
+            self.clear()
+            self.addItems(texts)
+        self.setCurrentIndex(same[0] if same else 0)
         self.blockSignals(False)
-        if self.layer is not before:
-            self.layer_changed.emit()
 
-    def choose(self, layer: Any) -> None:
-        self.offer(self._layers, layer)
+    def wheelEvent(self, event: Any) -> None:
+        # The wheel scrolls the form, and changes no setting on its way.
+        event.ignore()
+
+    def _report(self) -> None:
+        self.chosen.emit(self.value)
 
 
-class NumberBox(QDoubleSpinBox):
-    """Holds thresholds and radii of any magnitude, and shows no needless zeros."""
+class ValueEdit(QLineEdit):
+    """A number of any magnitude, or a list or table as in a recipe. Empty is None.
 
-    def __init__(self, least: float = -1e18) -> None:
+    Text that is none of these is handed on as it is, for the step to say what is wrong with it.
+    """
+
+    typed = Signal(object)
+
+    def __init__(self, placeholder: str = "", is_number: bool = True) -> None:
         super().__init__()
-        self._placeholder = ""
-        self._editor: Any = self.lineEdit()
-        self.setDecimals(20)
-        self.setRange(least, 1e18)
-        self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-        self.setKeyboardTracking(False)
-        self.setMinimumWidth(90)
+        self._is_number = is_number
+        self.setPlaceholderText(placeholder)
+        self.setMinimumWidth(56)
+        self.textChanged.connect(self._report)
 
-    def set_placeholder(self, text: str) -> None:
-        """Show this text and no number, until it is set to nothing again."""
-        self._placeholder = text
-        self._editor.setPlaceholderText(text)
-        self.blockSignals(True)
-        self.setValue(self.value())
-        self.blockSignals(False)
+    @property
+    def value(self) -> Any:
+        text = self.text().strip()
+        if self._is_number:
+            for kind in (int, float):
+                with suppress(ValueError):
+                    return kind(text.replace(self.locale().decimalPoint(), "."))
+            return text or None
+        for pattern in ("{}", "[{}]", "{{{}}}") if text else ():
+            with suppress(ValueError, RecursionError):
+                return tomllib.loads(f"value = {pattern.format(text)}")["value"]
+        return text or None
 
-    def textFromValue(self, value: float) -> str:
-        if self._placeholder:
-            return ""
-        return np.format_float_positional(value, trim="-").replace(
-            ".", self.locale().decimalPoint()
-        )
+    def show_value(self, value: Any) -> None:
+        if value != self.value:
+            self.blockSignals(True)
+            self.setText(spelled(value))
+            self.blockSignals(False)
+
+    def _report(self) -> None:
+        self.typed.emit(self.value)
+
+
+def spelled(value: Any, is_inner: bool = False) -> str:
+    """A key's value as one would type it."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {spelled(item, True)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        items = ", ".join(spelled(item, True) for item in value)
+        return f"[{items}]" if is_inner or len(value) < 2 else items
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+class Text(QLabel):
+    """Wrapped text that is never read as markup, and that takes no room when it is empty."""
+
+    def __init__(self, style: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        self.setStyleSheet(style)
+        # Otherwise a long path would widen the panel.
+        self.setMinimumWidth(1)
+        self.hide()
+
+    def say(self, text: str) -> None:
+        self.setText(text)
+        self.setVisible(bool(text))
+
+
+def button(text: str, tip: str, action: Callable[[], Any]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def column(parent: QWidget, *widgets: QWidget, grows: QWidget | None = None) -> QVBoxLayout:
+    layout = QVBoxLayout(parent)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    for widget in widgets:
+        layout.addWidget(widget, stretch=int(widget is grows))
+    return layout
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(widget)
+    return area
