@@ -132,7 +132,11 @@ class Editor(QObject):
 
     def _refresh(self) -> None:
         session, stages = self._session, self._valid_stages()
-        notes = dict(zip((one.entry.name for one in stages), session.outcome.notes)) if session.outcome else {}
+        notes = (
+            dict(zip((one.entry.name for one in stages), session.outcome.notes))
+            if session.outcome
+            else {}
+        )
         if session.is_current and self._run and self._run.failure is not None:
             notes[session.draft.entries[len(stages)].name] = "failed"
         self.steps.show_draft(session.draft, session.chosen, notes)

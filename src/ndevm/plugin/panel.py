@@ -61,7 +61,9 @@ class Panel(QWidget):
         self.editor = Editor(viewer, session, scene, preview, self.results)
         self.axes_form, self.show_form = axes_form.AxesForm(), ShowForm()
         self.recipe_form = RecipeForm(viewer, session, self._files, self.status)
-        self.files = ResultFiles(self.results, scene, self.show_form.smooth, self._files, self.status)
+        self.files = ResultFiles(
+            self.results, scene, self.show_form.smooth, self._files, self.status
+        )
         self.split = QCheckBox("Split touching objects")
         self.button = controls.button("Label", "Run the steps", self._run)
         self.tabs, self._links = QTabWidget(), Links()
@@ -211,7 +213,9 @@ class Panel(QWidget):
         self.split.setChecked(labeling[-1:] == [LABELING[1]])
         self.split.blockSignals(False)
         self.split.setEnabled(bool(labeling))
-        self.button.setText("Label" if labeling and draft.places[-1].after is Kind.LABELS else "Run")
+        self.button.setText(
+            "Label" if labeling and draft.places[-1].after is Kind.LABELS else "Run"
+        )
         self.files.refresh()
 
     def _present(self, outcome: Outcome) -> None:

@@ -45,7 +45,9 @@ class ResultFiles(QObject):
         self.mesh_button = button("Save mesh", "For smooth, see the tab Show", self._save_mesh)
         self.plot_button = button("Save plot", "The sizes, as a picture", self._save_plot)
         self.table_button = button("Export CSV", "The rows and headers as shown", self._save_table)
-        self.row = side_by_side(self.image_button, self.mesh_button, self.plot_button, self.table_button)
+        self.row = side_by_side(
+            self.image_button, self.mesh_button, self.plot_button, self.table_button
+        )
         runner.busy_changed.connect(self.refresh)
         scene.emptied.connect(self.refresh)
         self.refresh()
@@ -81,18 +83,30 @@ class ResultFiles(QObject):
 
     def _save_image(self) -> None:
         suffixes, value = sorted(WRITTEN_SUFFIXES, key=".tif".__ne__), self._value()
-        self._ask(f"the {self._noun()}", f"_{self._noun()}", suffixes, lambda to: ndevm.write(to, value))
+        self._ask(
+            f"the {self._noun()}", f"_{self._noun()}", suffixes, lambda to: ndevm.write(to, value)
+        )
 
     def _save_mesh(self) -> None:
         value, view, smooth = self._value(), self._scene.view(), self._smooth.isChecked()
         sliders = view.at if view else {}
         at = {k: sliders.get(k, 0) for k in range(value.ndim) if k not in _space_of(value)}
         what = f"the {'smooth' if smooth else 'exact'} mesh{' of the frame in view' * bool(at)}"
-        self._ask(what, "", MESH_SUFFIXES, lambda to: write_mesh(to, value.mesh(at or None, smooth=smooth)))
+        self._ask(
+            what,
+            "",
+            MESH_SUFFIXES,
+            lambda to: write_mesh(to, value.mesh(at or None, smooth=smooth)),
+        )
 
     def _save_plot(self) -> None:
         table, frame = self._results.shown, self._value()._frame
-        self._ask("the plot", "_sizes", (".png", ".svg", ".pdf"), lambda to: write_size_plot(to, table, frame))
+        self._ask(
+            "the plot",
+            "_sizes",
+            (".png", ".svg", ".pdf"),
+            lambda to: write_size_plot(to, table, frame),
+        )
 
     def _save_table(self) -> None:
         rows, table = self._results.table.rows.rowCount(), self._results.table.as_shown()
@@ -144,7 +158,9 @@ class RecipeForm(Form):
             recipe.save(path)
             self._status.say(f"Wrote the recipe to {path}")
 
-        dialogs.ask_to_save(self, "Save the recipe", "recipe", [".toml"], partial(self._guarded, save))
+        dialogs.ask_to_save(
+            self, "Save the recipe", "recipe", [".toml"], partial(self._guarded, save)
+        )
 
     def _ask_to_load(self) -> None:
         dialogs.ask_to_open(self, "Load a recipe", ".toml", partial(self._guarded, self._load))

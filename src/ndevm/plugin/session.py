@@ -89,7 +89,9 @@ class Session(QObject):
 
     def edited(self, chosen: int | None = None) -> None:
         """Call this after a change to the draft. With None, the last step that runs is chosen."""
-        self.chosen = min(self.draft.running()[-1] if chosen is None else chosen, len(self.draft) - 1)
+        self.chosen = min(
+            self.draft.running()[-1] if chosen is None else chosen, len(self.draft) - 1
+        )
         self._is_edited = True
         self._outdate()
 

@@ -66,4 +66,7 @@ def model_data(
 ) -> tuple[Any, dict[str, Any]]:
     """The data and the metadata of a Labels layer that shows a mask or components."""
     data = dense_if_small(ModelArray(model))
-    return data, {ORIGIN: Origin(fingerprint(data), path, options or {}, model), FRAME: model._frame}
+    return data, {
+        ORIGIN: Origin(fingerprint(data), path, options or {}, model),
+        FRAME: model._frame,
+    }

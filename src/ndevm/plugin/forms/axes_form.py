@@ -36,7 +36,9 @@ class AxesForm(Form):
         self.add_row("Axes", _NAMES_TIP, self.names)
         self._step_rows: list[QWidget] = []
         for edit in self.steps:
-            self._step_rows.append(self.add_row("", "The distance from one voxel to the next", edit))
+            self._step_rows.append(
+                self.add_row("", "The distance from one voxel to the next", edit)
+            )
             edit.editingFinished.connect(self._report_steps)
         self.add_row("Unit", "Of the axes in space", self.unit)
         self._time_row = self.add_row("Time unit", "Of the step along T", self.time_unit)
@@ -61,7 +63,9 @@ class AxesForm(Form):
             if is_shown:
                 self.titles[row].setText(f"Step of {wording.axis_name(frame, axis)}")
         self.unit.offer([("pixels", None), *((one, one) for one in LENGTHS)], frame.unit)
-        self.time_unit.offer([("frames", None), *((one, one) for one in DURATIONS)], frame.time_unit)
+        self.time_unit.offer(
+            [("frames", None), *((one, one) for one in DURATIONS)], frame.time_unit
+        )
         self.show_row(self._time_row, "T" in (frame.axes or ""))
         self.file_button.setVisible(source is not None and file_says_more(source))
 

@@ -47,7 +47,9 @@ def context_of(
     return Context(frame, keys, apart, reach, references, operation.takes)
 
 
-def frame_before(draft: Draft, index: int, source: Source | None, run: Run | None) -> tuple[Frame, Any]:
+def frame_before(
+    draft: Draft, index: int, source: Source | None, run: Run | None
+) -> tuple[Frame, Any]:
     """The frame of the value that reaches `index`, and that value if it has been computed."""
     if run and 0 < index <= len(run.stages):
         stages = run.stages[:index]
@@ -69,7 +71,8 @@ def _results(draft: Draft, index: int, kind: Kind | None) -> Options:
     return [
         (f"step {place + 1}: {phrases.step_title(entry.do)}", entry.name)
         for place, entry in enumerate(draft.entries[:index])
-        if place in draft.running() and (around[place].operation.gives or around[place].after) in kinds
+        if place in draft.running()
+        and (around[place].operation.gives or around[place].after) in kinds
     ]
 
 

@@ -150,7 +150,9 @@ class AxisTicks(KeyField):
 
     def _report(self) -> None:
         assert self._context is not None
-        self.changed.emit(self._context.key_for([k for k, b in self.boxes.items() if b.isChecked()]))
+        self.changed.emit(
+            self._context.key_for([k for k, b in self.boxes.items() if b.isChecked()])
+        )
 
 
 class Columns(KeyField):
@@ -189,7 +191,9 @@ class Columns(KeyField):
 
     def _report(self) -> None:
         names = dict.fromkeys([*self._order, *self.boxes])
-        self.changed.emit([name for name in names if name in self.boxes and self.boxes[name].isChecked()])
+        self.changed.emit(
+            [name for name in names if name in self.boxes and self.boxes[name].isChecked()]
+        )
 
 
 def field_for(argument: Argument) -> KeyField:
@@ -223,4 +227,6 @@ def _axes(value: Any, context: Context, is_required: bool) -> tuple[Options, Any
     keys: Sequence[Any] = frame.axes or range(frame.ndim)
     options = [(wording.axis_name(frame, axis), key) for axis, key in enumerate(keys)]
     known = context.axes(value)
-    return options if is_required else [("none", None), *options], keys[known[0]] if known else value
+    return options if is_required else [("none", None), *options], keys[
+        known[0]
+    ] if known else value

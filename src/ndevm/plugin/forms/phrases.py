@@ -85,10 +85,16 @@ def settings(entry: Entry, operation: Operation) -> str:
     if operation.takes_ranges:
         return ", ".join(ranges_of(entry))
     if operation.name == "read":
-        words = [_rule(keys), "inverted" * keys.get("invert", False), "smoothed" * ("smooth" in keys)]
+        words = [
+            _rule(keys),
+            "inverted" * keys.get("invert", False),
+            "smoothed" * ("smooth" in keys),
+        ]
         return ", ".join(filter(None, words))
     quiet = ("separate", "connectivity", "intensity", "properties", "periodic")
-    shown = [value for key, value in keys.items() if key in operation.arguments and key not in quiet]
+    shown = [
+        value for key, value in keys.items() if key in operation.arguments and key not in quiet
+    ]
     return ", ".join(spelled(getattr(value, "name", value)) for value in shown)
 
 
@@ -112,8 +118,15 @@ def first_keys(operation: Operation, frame: Frame) -> dict[str, Any]:
     step = min((frame.spacing[axis] for axis in space), default=1)
     values = {
         **dict.fromkeys(("radius", "distance", "than"), float(f"{2 * step:.6g}")),
-        **{"footprint": 3, "min_size": 10, "axis": first, "ids": [], "at": {str(first): 0}},
-        **{"low": [0] * frame.ndim, "widths": 1, "offset": 0, "factors": 2},
+        "footprint": 3,
+        "min_size": 10,
+        "axis": first,
+        "ids": [],
+        "at": {str(first): 0},
+        "low": [0] * frame.ndim,
+        "widths": 1,
+        "offset": 0,
+        "factors": 2,
     }
     needed = [name for name, one in operation.arguments.items() if one.required]
     if "radius" in operation.arguments:

@@ -39,7 +39,11 @@ class ReadingForm(Form):
         self.rule, self.invert, self.plot = Menu(), QCheckBox("Invert"), Plot(52)
         self.level, self.high, self.smooth = ValueEdit(), ValueEdit(), ValueEdit("none")
         self.layer, self.channel = field_for(arguments["input"]), field_for(arguments["channel"])
-        self.per, self._unit, self._smooth_title = AxisTicks("threshold_per"), QLabel(), QLabel("Smooth")
+        self.per, self._unit, self._smooth_title = (
+            AxisTicks("threshold_per"),
+            QLabel(),
+            QLabel("Smooth"),
+        )
         self._keys: Mapping[str, Any] = {}
         self._found: float | None = None
         self._rule = NOT_ZERO
@@ -77,7 +81,9 @@ class ReadingForm(Form):
         has_level = rule not in (NOT_ZERO, AS_LABELED)
         self.plot.setVisible(has_level)
         self.show_row(self._level_row, has_level)
-        self.titles[self._level_row].setText({EQUAL: "Value", BETWEEN: "Values"}.get(rule, "Threshold"))
+        self.titles[self._level_row].setText(
+            {EQUAL: "Value", BETWEEN: "Values"}.get(rule, "Threshold")
+        )
         self.high.setVisible(rule == BETWEEN)
         for widget in (self._smooth_title, self.smooth, self._unit):
             widget.setVisible(rule != EQUAL)
@@ -102,7 +108,13 @@ class ReadingForm(Form):
 
     def _levels(self) -> list[Any]:
         given = self._keys.get("threshold", self._keys.get("value"))
-        return [self._found] if self._rule in METHODS else list(given) if self._rule == BETWEEN else [given]
+        return (
+            [self._found]
+            if self._rule in METHODS
+            else list(given)
+            if self._rule == BETWEEN
+            else [given]
+        )
 
     def _show_levels(self) -> None:
         levels = self._levels()

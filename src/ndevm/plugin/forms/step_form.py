@@ -48,7 +48,9 @@ class StepForm(Form):
         about.setEnabled(False)
 
     def suits(self, operation: Operation, entry: Entry) -> bool:
-        has_same_columns = not operation.takes_ranges or ranges_of(entry).keys() <= self.limits.keys()
+        has_same_columns = (
+            not operation.takes_ranges or ranges_of(entry).keys() <= self.limits.keys()
+        )
         return operation is self.operation and has_same_columns
 
     def load(self, context: Context) -> None:

@@ -14,7 +14,7 @@ from ndevm.plugin.forms.step_form import StepForm
 from ndevm.plugin.widgets.controls import button, column, scrolling, side_by_side
 from ndevm.plugin.work.draft import Draft
 from ndevm.recipe import registry
-from ndevm.recipe.operation import Kind
+from ndevm.recipe.operation import Kind, Operation
 
 _GROUPS = {
     Kind.MASK: "On the mask",
@@ -46,8 +46,12 @@ class Steps(QWidget):
         self.remove_button = button("Remove", "Take this step out", self.remove_asked.emit)
         self.actions_by_operation = self._build_menu()
         self._set_up_list()
-        buttons = side_by_side(self.add_button, self.up_button, self.down_button, self.remove_button)
-        column(self, self.list, buttons, self._area, grows=self._area).setContentsMargins(4, 4, 4, 0)
+        buttons = side_by_side(
+            self.add_button, self.up_button, self.down_button, self.remove_button
+        )
+        column(self, self.list, buttons, self._area, grows=self._area).setContentsMargins(
+            4, 4, 4, 0
+        )
 
     def show_draft(self, draft: Draft, chosen: int, notes: Mapping[str, str]) -> None:
         self.list.blockSignals(True)
@@ -60,7 +64,9 @@ class Steps(QWidget):
             unfit = f"needs {(place.operation.takes or Kind.MASK).value}"
             item.setText(1, notes.get(entry.name, "") if place.fits else unfit)
             item.setTextAlignment(1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-            item.setCheckState(0, Qt.CheckState.Checked if entry.enabled else Qt.CheckState.Unchecked)
+            item.setCheckState(
+                0, Qt.CheckState.Checked if entry.enabled else Qt.CheckState.Unchecked
+            )
             font = item.font(0)
             font.setStrikeOut(not (entry.enabled and place.fits))
             item.setFont(0, font)
@@ -93,10 +99,12 @@ class Steps(QWidget):
         for kind, title in _GROUPS.items():
             group: Any = menu.addMenu(title)
             group.setToolTipsVisible(True)
-            for operation in sorted(registry.taking(kind), key=lambda one: phrases.step_title(one.name)):
+            for operation in sorted(
+                registry.taking(kind), key=lambda one: phrases.step_title(one.name)
+            ):
                 action = actions[operation] = group.addAction(phrases.step_title(operation.name))
                 action.triggered.connect(lambda _, one=operation: self.add_asked.emit(one))
-                action.setToolTip(phrases.about(operation))
+                action.hovered.connect(partial(_explain, action, operation))
         self.add_button.setMenu(menu)
         return actions
 
@@ -121,3 +129,7 @@ class Steps(QWidget):
     def _report_switched(self, item: Any) -> None:
         is_on = item.checkState(0) == Qt.CheckState.Checked
         self.switched.emit(self.list.indexOfTopLevelItem(item), is_on)
+
+
+def _explain(action: Any, operation: Operation) -> None:
+    action.setToolTip(phrases.about(operation))

@@ -87,5 +87,5 @@ def put_space_last(viewer: Any, axis_labels: Sequence[str]) -> None:
     axes, ndim = tuple(range(viewer.dims.ndim)), len(axis_labels)
     first = [axis + len(axes) - ndim for axis in outside_space(axis_labels)]
     if viewer.dims.order == axes:
-        in_space = [axis for axis in axes[-ndim :] if axis not in first]
-        viewer.dims.order = (*axes[: -ndim], *first, *in_space)
+        in_space = [axis for axis in axes[-ndim:] if axis not in first]
+        viewer.dims.order = (*axes[:-ndim], *first, *in_space)

@@ -34,7 +34,9 @@ class Placing:
         kept = list(range(source.ndim - frame.ndim, source.ndim))
         if frame.axes and source.axes and frame.ndim < source.ndim:
             kept = [source.axes.find(letter) for letter in frame.axes]
-        is_turned = frame.axes != source.axes and sorted(frame.axes or "") == sorted(source.axes or "")
+        is_turned = frame.axes != source.axes and sorted(frame.axes or "") == sorted(
+            source.axes or ""
+        )
         if min(kept) < 0 or kept != sorted(kept) or is_turned:
             return cls(frame, source, tuple(range(frame.ndim)), None)
         return cls(frame, source, tuple(axis - kept[0] for axis in kept), kept[0])

@@ -75,7 +75,9 @@ class Menu(QComboBox):
     def offer(self, options: Sequence[tuple[str, Any]], wanted: Any) -> None:
         """List these texts with their values, and silently choose `wanted` or else the first."""
         texts, self._values = [text for text, _ in options], [value for _, value in options]
-        same = [k for k, one in enumerate(self._values) if type(one) is type(wanted) and one == wanted]
+        same = [
+            k for k, one in enumerate(self._values) if type(one) is type(wanted) and one == wanted
+        ]
         self.blockSignals(True)
         if texts != [self.itemText(index) for index in range(self.count())]:
             self.clear()

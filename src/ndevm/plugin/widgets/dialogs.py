@@ -8,7 +8,9 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 Then = Callable[[str], None]
 
 
-def ask_to_save(parent: QWidget, title: str, name: str, suffixes: Sequence[str], then: Then) -> None:
+def ask_to_save(
+    parent: QWidget, title: str, name: str, suffixes: Sequence[str], then: Then
+) -> None:
     dialog = _dialog(parent, title, then)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setNameFilters([f"{suffix[1:].upper()} (*{suffix})" for suffix in suffixes])

@@ -42,9 +42,13 @@ class Filter(QWidget):
     def show_ranges(self, ranges: Mapping[str, Any]) -> None:
         self._ranges = ranges
         options = [(text + " *" * (name in ranges), name) for name, text in self._headers.items()]
-        wanted = self.menu.value if self.menu.value in self._headers else next(iter(ranges), "volume")
+        wanted = (
+            self.menu.value if self.menu.value in self._headers else next(iter(ranges), "volume")
+        )
         self.menu.offer(options, wanted)
-        limits = [None if one in (-math.inf, math.inf) else one for one in ranges.get(self.menu.value, ())]
+        limits = [
+            None if one in (-math.inf, math.inf) else one for one in ranges.get(self.menu.value, ())
+        ]
         for edit, limit in zip((self.low, self.high), [*limits, None, None]):
             edit.show_value(limit)
         self.plot.mark([self.low.value, self.high.value])

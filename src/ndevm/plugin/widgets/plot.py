@@ -40,7 +40,9 @@ class Plot(QWidget):
         self.update()
 
     def mark(self, limits: Sequence[Any]) -> None:
-        self.limits = [one if isinstance(one, int | float) and np.isfinite(one) else None for one in limits]
+        self.limits = [
+            one if isinstance(one, int | float) and np.isfinite(one) else None for one in limits
+        ]
         self.setCursor(Qt.CursorShape.SplitHCursor if limits else Qt.CursorShape.ArrowCursor)
         self.update()
 

@@ -96,7 +96,9 @@ def headers(columns: Sequence[str], frame: Frame, separate: Sequence[int] = ()) 
     # Where time is linked with space, a boundary adds up faces of different units.
     is_mixed = len(set(units)) > 1
     unit_of = dict.fromkeys(("volume", "convex_volume"), _product(units))
-    unit_of |= dict.fromkeys((*_SURFACES, "area"), "mixed units" if is_mixed else _product(units[1:]))
+    unit_of |= dict.fromkeys(
+        (*_SURFACES, "area"), "mixed units" if is_mixed else _product(units[1:])
+    )
     unit_of |= dict.fromkeys(_LENGTHS, "mixed units" if is_mixed else units[0])
     unit_of |= {"orientation": "rad", "specific_surface": f"1/{units[-1]}"}
     found = {}
