@@ -6,12 +6,13 @@ import sys
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, Qt
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from ndevm.plugin.view.geometry import Overlay
 
 # Only a guard against a hang. The first job of a run compiles.
 PATIENCE_MS = 300_000
+LEFT = Qt.MouseButton.LeftButton
 
 
 @pytest.fixture(scope="session")
@@ -26,29 +27,86 @@ class User:
     def __init__(self, viewer, qtbot):
         self.viewer, self.qtbot = viewer, qtbot
         self.dock, self.panel = viewer.window.add_plugin_dock_widget("ndevm")
-        self.source, self.results = self.panel.source_form, self.panel.results
+        self.steps, self.results = self.panel.editor.steps, self.panel.results
         qtbot.waitUntil(self.panel.isVisible)
+
+    @staticmethod
+    def entries(menu):
+        return [menu.itemText(index) for index in range(menu.count())]
 
     def wait(self):
         self.qtbot.wait(1)
         self.qtbot.waitUntil(lambda: not self.panel.busy, timeout=PATIENCE_MS)
 
+    def reach(self, widget):
+        """Open the tab that a widget is on."""
+        tabs = self.panel.tabs
+        for index in range(tabs.count()):
+            if tabs.widget(index).isAncestorOf(widget):
+                tabs.setCurrentIndex(index)
+        self.qtbot.wait(1)
+        assert widget.isVisible() and widget.isEnabled()
+        return widget
+
     def press(self, button, wait=True):
-        assert button.isVisible() and button.isEnabled()
-        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+        place = QPoint(8, self.reach(button).height() // 2)
+        self.qtbot.mouseClick(button, LEFT, pos=place)
         if wait:
             self.wait()
 
+    def type(self, edit, text):
+        self.reach(edit).selectAll()
+        self.qtbot.keyClick(edit, Qt.Key.Key_Delete)
+        self.qtbot.keyClicks(edit, f"{text}\r")
+        self.wait()
+
+    def pick(self, menu, text):
+        assert text in self.entries(self.reach(menu))
+        menu.setCurrentText(text)
+        self.wait()
+
+    def answer(self, path):
+        """Give the open file dialog a path."""
+        [dialog] = [one for one in self.panel.findChildren(QFileDialog) if one.isVisible()]
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        dialog.accept()
+        self.wait()
+
+    def use_file(self, button, path):
+        self.press(button)
+        self.answer(path)
+
     def label(self, wait=True):
-        self.panel.tabs.setCurrentWidget(self.panel.label_form)
-        self.press(self.panel.label_form.button, wait)
+        self.press(self.panel.button, wait)
         return self.panel.scene.labels
 
-    def operate(self, operation):
-        self.panel.tabs.setCurrentWidget(self.panel.edit_form)
-        self.panel.edit_form.operation.setCurrentText(operation)
-        self.press(self.panel.edit_form.button)
-        return self.source.layer_menu.layer
+    def add_step(self, group, title):
+        [menu] = [
+            one.menu() for one in self.steps.add_button.menu().actions() if one.text() == group
+        ]
+        [action] = [one for one in menu.actions() if one.text() == title]
+        assert action.isEnabled()
+        action.trigger()
+        self.wait()
+        return self.steps.form
+
+    def open_step(self, number, on_tick=False):
+        rows = self.reach(self.steps.list)
+        item = rows.topLevelItem(number - 1)
+        rows.scrollToItem(item)
+        place = QPoint(10 if on_tick else 90, rows.visualItemRect(item).center().y())
+        self.qtbot.mouseClick(rows.viewport(), LEFT, pos=place)
+        self.wait()
+        return self.steps.form
+
+    @property
+    def listed(self):
+        rows = map(self.steps.list.topLevelItem, range(self.steps.list.topLevelItemCount()))
+        return [(row.text(0)[3:], row.text(1)) for row in rows]
+
+    @property
+    def labels(self):
+        return np.asarray(self.panel.scene.labels.data)
 
     def switch_on(self, *overlays):
         for overlay in overlays:
@@ -66,32 +124,33 @@ class User:
         return self.panel.status.message.text()
 
     @property
-    def selected_label(self):
-        rows = self.results.table.selectionModel().selectedRows()
-        return int(rows[0].data()) if rows else None
+    def selected(self):
+        return sorted(int(row.data()) for row in self.results.table.selectionModel().selectedRows())
 
-    def click_row(self, row):
+    def click_row(self, row, modifier=Qt.KeyboardModifier.NoModifier):
         table = self.results.table
         cell = table.model().index(row, 0)
         table.scrollTo(cell)
-        middle = table.visualRect(cell).center()
-        self.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=middle)
+        self.qtbot.mouseClick(table.viewport(), LEFT, modifier, table.visualRect(cell).center())
         self.wait()
 
-    def click_canvas(self, right=0, down=0):
+    def click_canvas(self, right=0, down=0, modifier=Qt.KeyboardModifier.NoModifier):
         """Click so many pixels from the middle of the canvas."""
         canvas = self.viewer.window._qt_viewer.canvas.native
-        place = canvas.rect().center() + QPoint(right, down)
-        self.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=place)
+        self.qtbot.mouseClick(canvas, LEFT, modifier, canvas.rect().center() + QPoint(right, down))
         self.wait()
+
+    def picture(self):
+        self.wait()
+        return self.viewer.screenshot(flash=False)[..., :3].astype(int)
 
     def check_script(self):
         """Run what "Copy as Python" gives, and hold its results against the panel's."""
-        self.press(self.results.copy_button)
+        self.press(self.panel.recipe_form.copy_button)
         script, variables = QApplication.clipboard().text(), {}
         exec(script, variables)
-        np.testing.assert_array_equal(variables["components"], self.panel.scene.labels.data)
-        np.testing.assert_equal(variables["table"], self.results.shown.table.value)
+        assert variables["value"] == self.results.outcome.value
+        np.testing.assert_equal(variables.get("table"), self.results.outcome.table)
         return script
 
 

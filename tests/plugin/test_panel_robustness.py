@@ -9,6 +9,8 @@ import pytest
 from scipy import ndimage
 
 from ndevm.core import blocks as block_reading
+from ndevm.plugin import panel, warming
+from ndevm.plugin.files import layer_data
 from ndevm.plugin.view.geometry import Overlay
 
 
@@ -36,6 +38,7 @@ def disk(user, blocks, monkeypatch):
     monkeypatch.setattr(block_reading, "BLOCK_BYTES", blocks[0].nbytes)
     disk = SlowDisk(np.tile(blocks, (50, 1, 1)))
     user.viewer.add_image(disk, name="slow")
+    user.wait()
     user.label(wait=False)
     user.qtbot.waitUntil(disk.reached.is_set, timeout=60_000)
     yield disk
@@ -43,9 +46,8 @@ def disk(user, blocks, monkeypatch):
 
 
 def test_work_shows_progress_and_can_be_cancelled(user, disk, blocks):
-    status = user.panel.status
-    user.qtbot.waitUntil(lambda: status.bar.maximum() == disk.shape[0])
-    assert status.bar.isVisible() and not user.panel.label_form.button.isEnabled()
+    status = user.panel.status.steps
+    user.qtbot.waitUntil(lambda: status.bar.isVisible() and status.bar.maximum() == disk.shape[0])
     user.press(status.cancel_button)
     assert user.message == "Cancelled." and len(user.viewer.layers) == 1
     disk.go_ahead.set()
@@ -87,7 +89,7 @@ def test_a_failing_read_is_a_sentence(user, disk):
 
 def test_an_empty_mask_gives_an_empty_table(user, blocks):
     user.viewer.add_image(np.zeros_like(blocks))
-    user.switch_on(*Overlay)
+    user.switch_on(*user.panel.show_form.boxes)
     for ndisplay in (2, 3):
         user.viewer.dims.ndisplay = ndisplay
         assert not user.label().data.any()
@@ -95,7 +97,7 @@ def test_an_empty_mask_gives_an_empty_table(user, blocks):
         user.click_canvas()
     assert user.results.table.model().rowCount() == 0
     user.check_script()
-    user.press(user.results.compare_button)
+    user.press(user.panel.recipe_form.compare_button)
     assert user.message.startswith("Identical labels")
 
 
@@ -116,7 +118,7 @@ def test_rgb_multiscale_dask_and_float_layers(user, blocks):
         user.wait()
         add()
         np.testing.assert_array_equal(user.label().data, expected)
-        assert len(user.overlay(Overlay.OUTLINES).data) == 8
+        assert len(user.overlay(Overlay.OUTLINES).faces) == 2 * 8
         user.check_script()
 
 
@@ -125,7 +127,7 @@ def test_removing_layers_and_closing_the_panel_leave_nothing_stale(user, blocks)
     image = viewer.add_image(blocks)
     viewer.layers.remove(user.label())
     user.wait()
-    assert list(viewer.layers) == [image] and not user.results.copy_button.isEnabled()
+    assert list(viewer.layers) == [image] and not user.panel.files.row.isEnabled()
 
     labels = user.label()
     viewer.dims.ndisplay = 3
@@ -137,3 +139,30 @@ def test_removing_layers_and_closing_the_panel_leave_nothing_stale(user, blocks)
     viewer.layers.remove(image)
     user.click_row(2)
     assert labels.selected_label == 3
+
+
+def test_a_large_stack_is_decoded_a_plane_at_a_time(user, blocks, monkeypatch):
+    monkeypatch.setattr(layer_data, "DENSE_BYTES", 0)
+    decode, sizes = layer_data.ModelArray.__getitem__, []
+
+    def recording(self, index):
+        sizes.append(decode(self, index).size)
+        return decode(self, index)
+
+    monkeypatch.setattr(layer_data.ModelArray, "__getitem__", recording)
+    user.viewer.add_image(blocks)
+    labels = user.label()
+    user.viewer.dims.roll()
+    user.wait()
+    assert not labels.editable and 0 < max(sizes) <= blocks[0].size
+    np.testing.assert_array_equal(labels.data, ndimage.label(blocks)[0])
+
+
+def test_the_kernels_are_warmed_without_a_press(user, monkeypatch):
+    threads = []
+    monkeypatch.setattr(panel, "warm_up", lambda: threads.append(threading.current_thread()))
+    user.viewer.window.remove_dock_widget(user.dock)
+    type(user)(user.viewer, user.qtbot)
+    user.qtbot.waitUntil(lambda: bool(threads))
+    assert threads[0] is not threading.main_thread()
+    warming.warm_up()

@@ -38,16 +38,25 @@ def check_sliced_here(user, points):
         assert (points[..., axis] == dims.current_step[axis]).all()
 
 
+def line_widths(user):
+    return 1.8 / user.viewer.scene.camera.zoom / user.panel.scene.labels.scale
+
+
 def check_outlines(user):
     """Each side of a pixel that faces another label is drawn once, in the pixel's colour."""
+    user.panel.scene.overlays.fit_lines_to_zoom()
     (plane, axes), layer = in_view(user), user.overlay(Overlay.OUTLINES)
     if not plane.any():
-        assert not len(layer.data)
+        assert not len(layer.vertices)
         return
-    check_sliced_here(user, layer.data[:, 0])
-    ends = np.sort(on_lattice(np.cumsum(layer.data, axis=1)[..., axes], plane.shape), axis=1)
+    check_sliced_here(user, layer.vertices)
+    # Each line is a thin rectangle around its segment, unless the border has cut it.
+    corners = layer.vertices.reshape(-1, 4, layer.ndim)[:, [0, 2]][..., axes]
+    last = np.subtract(plane.shape, 1)
+    ends = np.round(corners + 0.5 - [[-1], [1]] * line_widths(user)[axes] / 2).astype(int)
+    ends = np.where(corners == 0, 0, np.where(corners == last, plane.shape, ends))
     drawn = []
-    for (low, high), colour in zip(ends, layer.edge_color):
+    for (low, high), colour in zip(ends, layer.vertex_colors[::4]):
         along = int(low[1] != high[1])
         cells = itertools.product(*(range(a, max(b, a + 1)) for a, b in zip(low, high)))
         drawn += [(along, *cell, *np.round(colour * 255)) for cell in cells]
@@ -104,8 +113,8 @@ def test_one_press_labels_a_sample(user, sample, separate, count, headers):
     threshold = threshold_otsu(image.data.ravel())
     expected = dense_labels(image.data > threshold, separate)
     np.testing.assert_array_equal(labels.data, expected)
-    assert user.source.level.value() == threshold
-    assert user.results.summary.text().startswith(f"{count} objects")
+    assert user.results.summary.text().startswith(f"{image.name}: {count} objects")
+    assert f"{100 * np.mean(expected > 0):.3g}% of the " in user.results.summary.text()
     assert all(len(user.column(header)) == count for header in headers)
     means = ndimage.mean(image.data, expected, range(1, count + 1))
     np.testing.assert_allclose(user.column("Mean intensity"), means)
@@ -123,7 +132,7 @@ def test_one_press_labels_a_sample(user, sample, separate, count, headers):
             viewer.dims.set_current_step(axis, 1)
         user.wait()
         check_surface(user)
-        assert not labels.visible and not len(user.overlay(Overlay.OUTLINES).data)
+        assert not labels.visible and not len(user.overlay(Overlay.OUTLINES).vertices)
         viewer.dims.ndisplay = 2
         user.wait()
         check_outlines(user)
@@ -133,7 +142,7 @@ def test_one_press_labels_a_sample(user, sample, separate, count, headers):
     assert (np.ptp([red, green, blue], axis=0) > 30).mean() > 0.005
     assert viewer.window.geometry()[2:] == (1280, 800)
     assert "open_image(" in user.check_script()
-    user.press(user.results.compare_button)
+    user.press(user.panel.recipe_form.compare_button)
     assert user.message.startswith(f"Identical labels. ndevm: {count} in ")
     assert f"scikit-image: {count} in " in user.message
 
@@ -141,8 +150,7 @@ def test_one_press_labels_a_sample(user, sample, separate, count, headers):
 def test_boundaries_follow_any_order_of_axes_up_to_the_border(user, rng):
     data = rng.integers(0, 4, (3, 4, 5, 6), dtype=np.uint8)
     user.viewer.add_labels(data, scale=(2, 0.3, 0.1, 0.1), translate=(5, -1, 7, 0.25))
-    user.source.rule.setCurrentText("Its labels, as they are")
-    user.switch_on(*Overlay)
+    user.switch_on(*user.panel.show_form.boxes)
     np.testing.assert_array_equal(user.label().data, data)
     for order in [(0, 1, 2, 3), (3, 0, 1, 2), (0, 1, 3, 2), (2, 3, 1, 0)]:
         user.viewer.dims.order = order
@@ -161,19 +169,19 @@ def test_results_follow_a_transformed_source_and_do_not_pile_up(user, blocks):
     labels = user.label()
     np.testing.assert_allclose(user.column("Volume (µm³)"), np.array([8, 27, 124]) * 0.5 * 0.2**2)
     layers = list(viewer.layers)
-    user.panel.label_form.min_size.setValue(27)
+    user.type(user.add_step("On the objects", "Remove small").fields["min_size"].edit, 27)
     assert user.label() is labels and list(viewer.layers) == layers
     assert user.column("Voxels").tolist() == [27, 124]
     image.translate = (1000, 3, 4)
     for layer in layers:
         np.testing.assert_allclose(layer.data_to_world((1, 2, 3)), image.data_to_world((1, 2, 3)))
 
-    user.panel.label_form.min_size.setValue(10)
+    user.type(user.open_step(3).fields["min_size"].edit, 10)
 
     # A plane in other units, among layers with more axes.
     plane = viewer.add_image(blocks[3], scale=(200, 200), units="nm")
     assert user.label().ndim == 2 and not labels.visible
-    assert len(user.overlay(Overlay.OUTLINES).data) == 4
+    assert len(user.overlay(Overlay.OUTLINES).faces) == 2 * 4
     assert user.overlay(Overlay.OUTLINES).units == plane.units
 
 
@@ -199,13 +207,65 @@ def test_marks_show_vertices_edges_and_contacts(user):
     assert user.panel.scene.labels.visible and user.viewer.layers[0].visible
 
 
-def test_too_large_a_surface_shows_the_selected_and_the_largest(user, blocks, monkeypatch):
-    monkeypatch.setitem(geometry.MOST_VERTICES, 3, 24)
-    user.viewer.add_image(blocks)
+def test_too_large_a_surface_leaves_the_labels_or_coarser_ones(user, blocks, monkeypatch):
+    monkeypatch.setitem(geometry.MOST_RUNS, 3, 5)
+    image = user.viewer.add_image(blocks)
     user.viewer.dims.ndisplay = 3
-    user.label()
-    surface = user.overlay(Overlay.SURFACE)
-    assert "2 of 3 objects" in user.results.note.text()
-    assert surface.vertices[:, 1].min() == 7.5
+    labels = user.label()
+    assert "the labels layer, at full" in user.results.note.text()
+    assert labels.visible and not image.visible and is_coloured(user).mean() > 0.02
     user.click_row(0)
-    assert surface.vertices[:, 1].min() == 1.5 and surface.vertices[:, 1].max() == 16.5
+    assert len(user.overlay(Overlay.OUTLINES).faces) == 12
+
+    monkeypatch.setattr(geometry, "MOST_VOXELS", blocks.size // 8)
+    user.label()
+    assert "1 voxel in 2" in user.results.note.text()
+    coarse = user.overlay(Overlay.COARSE)
+    np.testing.assert_array_equal(coarse.data, labels.data[::2, ::2, ::2])
+    assert not labels.visible and is_coloured(user).mean() > 0.02
+    user.viewer.dims.ndisplay = 2
+    user.wait()
+    assert coarse not in user.viewer.layers and labels.visible and labels.opacity < 1
+
+
+def is_coloured(user):
+    return np.ptp(user.picture(), axis=2) > 15
+
+
+def test_the_surface_is_shaded_and_lies_on_its_labels_in_every_order(user, blocks):
+    viewer = user.viewer
+    viewer.add_image(np.kron(blocks, np.ones((2, 2, 2), np.uint8)), scale=(2, 1, 0.7))
+    labels = user.label()
+    viewer.dims.ndisplay = 3
+    picture = user.picture()
+    _, counts = np.unique(picture[is_coloured(user)], axis=0, return_counts=True)
+    # Three sides of each of the three boxes, each in a shade of its own.
+    assert (counts > 40).sum() >= 8
+    surface, labels.opacity = user.overlay(Overlay.SURFACE), 1
+    for order in itertools.permutations(range(3)):
+        viewer.dims.order = order
+        surface.visible, labels.visible = True, False
+        drawn = is_coloured(user)
+        surface.visible, labels.visible = False, True
+        voxels = is_coloured(user)
+        assert (drawn & voxels).sum() / (drawn | voxels).sum() > 0.8, order
+
+    surface.visible, labels.visible = True, False
+    vertices = surface.vertices
+    user.click_row(2)
+    picture = user.picture()
+    assert surface.vertices is vertices
+    assert ((np.ptp(picture, axis=2) == 0) & (picture[..., 0] > 60)).mean() > 0.01
+
+
+def test_outlines_are_equally_thin_along_unequal_axes(user, blocks):
+    image = user.viewer.add_image(blocks, scale=(10, 1, 1))
+    labels = user.label()
+    user.viewer.dims.order = (1, 0, 2)
+    user.viewer.dims.set_current_step(1, 9)
+    user.viewer.reset_view()
+    image.visible = labels.visible = False
+    user.qtbot.wait(150)
+    lines = is_coloured(user)
+    row, column = np.argwhere(lines).mean(axis=0).astype(int)
+    assert 2 <= lines[row].sum() <= 6 and 2 <= lines[:, column].sum() <= 6

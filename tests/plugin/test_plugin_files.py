@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
@@ -31,6 +32,14 @@ def test_the_installed_manifest_is_current_and_all_its_commands_load():
     installed = files("ndevm_assets") / "napari.yaml"
     assert installed.read_bytes() == (ROOT / "napari.yaml").read_bytes(), "Reinstall ndevm."
     PluginManifest.from_distribution("ndevm").validate_imports()
+
+
+def test_the_entry_points_of_release_0_1_still_load():
+    names = {"reader": ["get_reader"], "writer": ["write_labels", "write_mask"]}
+    names["samples"] = ["nuclei_2d", "foam_3d", "cells_4d", "channels_5d"]
+    for module, functions in names.items():
+        old, new = (import_module(f"ndevm.plugin.{at}{module}") for at in ("", "files."))
+        assert all(getattr(old, name) is getattr(new, name) for name in functions)
 
 
 def test_reading_and_writing_load_no_qt():
@@ -111,8 +120,9 @@ def test_view_opens_a_file_with_the_options_set(user, blocks, tmp_path, monkeypa
     assert "value=2" in user.check_script()
 
     user.viewer.layers.clear()
-    launch.view()
-    assert user.source.layer_menu.layer.name == "foam_3d_image"
+    launch.view(threshold="li", smooth=2)
+    assert "threshold='li', smooth=2" in user.check_script()
+    assert user.panel.layer_menu.currentText() == "foam_3d_image"
     assert len(user.column("Label")) == 14
 
 
@@ -136,9 +146,10 @@ def test_the_script_reopens_a_file_from_another_reader(user, blocks, tmp_path, n
 
     ndevm.write(tmp_path / "labels.evm", ndevm.EVM.from_array(blocks).label())
     user.viewer.open(tmp_path / "labels.evm", plugin="ndevm")
-    user.source.invert.setChecked(True)
+    user.pick(user.steps.form.rule, "Not zero")
+    user.press(user.steps.form.invert)
     assert user.label().data.max() == 2
-    assert "ndevm.read_labels(" in user.check_script()
+    assert "labels.evm" in user.check_script()
 
 
 def test_view_reports_mistakes_before_a_window_opens(tmp_path):

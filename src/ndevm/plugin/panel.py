@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from qtpy.QtCore import QEvent
+from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QTabWidget, QWidget
 
 from ndevm.core.errors import EVMError
@@ -37,7 +37,8 @@ _HOLDS_LABELS = f'This layer may hold labels. To keep them, set Objects to "{AS_
 _KEEPS_LABELS = f'The labels stay as they are. To number anew, set Objects to "{NOT_ZERO}".'
 _IS_RGB = "In this RGB layer, a pixel counts as its brightest colour."
 _PAINT = "Paint with the brush and the eraser on the left. The table follows each stroke."
-_TABS_LINES = 19
+_TABS_LINES = 20
+_WIDTH_DIGITS = 54
 _WARM_UP_AFTER_MS = 300
 
 
@@ -55,7 +56,7 @@ class Panel(QWidget):
         self._files, self._warmer = Runner(self), Runner(self)
         self._runners = (self._files, scene.drawer, scene.marker, scene.finder, preview.runner)
         self.status = Status(session.runner, *self._runners)
-        self.layer_menu, self.about = controls.Menu(), controls.Text()
+        self.layer_menu, self.about = controls.Menu(), controls.Text(controls.QUIET_STYLE)
         self.hint = controls.Text(controls.HINT_STYLE)
         self.results = Results(scene)
         self.editor = Editor(viewer, session, scene, preview, self.results)
@@ -83,6 +84,9 @@ class Panel(QWidget):
         is_waiting = self.session.busy or self.preview.pending.isActive()
         return is_waiting or any(runner.busy for runner in self._runners)
 
+    def sizeHint(self) -> QSize:
+        return QSize(self.fontMetrics().horizontalAdvance("0" * _WIDTH_DIGITS), 0)
+
     def event(self, event: Any) -> bool:
         # napari closes a panel by taking it out of its dock.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
@@ -103,9 +107,7 @@ class Panel(QWidget):
         self.tabs.setFixedHeight(_TABS_LINES * self.fontMetrics().height())
         self.button.setStyleSheet("font-weight: bold; padding: 6px")
         self.split.setToolTip("Cut objects apart at their necks")
-        self.about.setEnabled(False)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 48))
         controls.column(
             self,
             controls.side_by_side(QLabel("Layer"), self.layer_menu),

@@ -132,6 +132,8 @@ class AxisTicks(KeyField):
         if self._name in ("separate", "threshold_per"):
             # The last two axes in space are the plane, which is never taken apart.
             plane = frame.other_axes(context.axes(frame.outside_space))[-2:]
+            if self._name == "threshold_per" and frame.axes:
+                plane = frame.other_axes(context.axes(frame.outside_space))
             offered = [k for k in offered if k in ticked or k not in (*plane, *context.apart)]
         else:
             offered = [axis for axis in offered if axis in ticked or axis not in context.separate]

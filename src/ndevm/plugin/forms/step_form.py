@@ -8,7 +8,7 @@ from qtpy.QtCore import Signal
 
 from ndevm.plugin.forms import phrases
 from ndevm.plugin.forms.fields import Context, KeyField, field_for
-from ndevm.plugin.widgets.controls import Form, Text, ValueEdit
+from ndevm.plugin.widgets.controls import QUIET_STYLE, Form, Text, ValueEdit
 from ndevm.plugin.work.draft import Entry, ranges_of
 from ndevm.recipe.operation import Operation
 
@@ -41,11 +41,10 @@ class StepForm(Form):
             self.fields[name] = field_for(operation.arguments[name])
             self.fields[name].changed.connect(partial(self._report, name))
             self._rows[name] = self.add_row(title, tip, self.fields[name])
-        about = Text()
+        about = Text(QUIET_STYLE)
         self.rows.addRow(about)
         more = " Choose a column and its limits above the table." * operation.takes_ranges
         about.say(phrases.about(operation) + more)
-        about.setEnabled(False)
 
     def suits(self, operation: Operation, entry: Entry) -> bool:
         has_same_columns = (

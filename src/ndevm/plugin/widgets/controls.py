@@ -19,6 +19,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+QUIET_STYLE = "color: #8f96a0"
 HINT_STYLE = "border-left: 3px solid #e3b341; padding-left: 4px"
 
 

@@ -9,7 +9,6 @@ from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from ndevm.core.jit import Floats
-from ndevm.plugin.widgets.wording import number
 
 _BARS = "#3d9be9"
 _LINES = "#ffb454"
@@ -64,6 +63,16 @@ class Plot(QWidget):
         value = round(self._value_at(x), digits)
         return int(value) if value.is_integer() else value
 
+    def _ticks(self) -> Floats:
+        """Round numbers, and few enough to be read."""
+        low, high = np.log10(self.edges[[0, -1]]) if self._is_logarithmic else self.edges[[0, -1]]
+        if not 0 < high - low < np.inf:
+            return np.empty(0)
+        steps = 10 ** np.floor(np.log10((high - low) / _TICKS)) * np.array([1, 2, 5, 10])
+        step = max(steps[(high - low) / steps <= _TICKS + 1][0], self._is_logarithmic)
+        ticks = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
+        return 10**ticks if self._is_logarithmic else ticks
+
     def _handles(self) -> list[float]:
         ends = zip(self.limits, self.edges[[0, -1]])
         return [float(self.x_of(end if limit is None else limit)) for limit, end in ends]
@@ -100,8 +109,9 @@ class Plot(QWidget):
             painter.fillRect(QRectF(left, floor - height, width, height), colour)
         painter.setPen(self.palette().windowText().color())
         painter.drawLine(QPointF(_INSET, floor), QPointF(self.width() - _INSET, floor))
-        for x in np.linspace(_INSET, self.width() - _INSET, _TICKS):
-            text = number(self._value_at(x))
+        for tick in self._ticks():
+            x, text = float(self.x_of(tick)), f"{tick:,.7g}"
+            painter.drawLine(QPointF(x, floor), QPointF(x, floor + 2))
             width = painter.fontMetrics().horizontalAdvance(text)
             left = min(max(x - width / 2, 0), self.width() - width)
             painter.drawText(QPointF(left, self.height() - 2), text)

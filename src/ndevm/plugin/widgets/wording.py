@@ -37,7 +37,7 @@ _TITLES = {
 _LENGTHS = {"equivalent_diameter", "axis_major_length", "axis_minor_length", "feret_diameter"}
 _LENGTHS |= {"ellipsoid_radii", "edge_length", "thickness", "distance"}
 _SURFACES = ("surface_area", "surface_area_crofton", "interface_area", "interface_area_crofton")
-_LAST = ("centroid", "bbox", "touches_border")
+_PLACES = {"num_pixels": 1, "touches_border": 2, "centroid": 3, "bbox": 4}
 
 
 def axis_name(frame: Frame, axis: int) -> str:
@@ -102,7 +102,7 @@ def headers(columns: Sequence[str], frame: Frame, separate: Sequence[int] = ()) 
     unit_of |= dict.fromkeys(_LENGTHS, "mixed units" if is_mixed else units[0])
     unit_of |= {"orientation": "rad", "specific_surface": f"1/{units[-1]}"}
     found = {}
-    for column in sorted(columns, key=lambda column: column.partition("-")[0] in _LAST):
+    for column in sorted(columns, key=lambda column: _PLACES.get(column.partition("-")[0], 0)):
         name, part, channel = re.findall(r"(?s)([^-]*)(?:-(\d+)(?=-|$))?-?(.*)", column)[0]
         text, unit = title(name, len(linked)), unit_of.get(name)
         if name.startswith("intensity"):

@@ -110,7 +110,7 @@ class Bench:
 def as_one_label(mask: EVM) -> Components:
     runs = mask._sections.valued(np.ones(mask._sections.runs, np.int64))
     return Components._of(
-        mask._frame, runs, np.ones(bool(mask), np.int64), Neighbourhood(mask.ndim)
+        mask._frame, runs, np.ones(int(bool(mask)), np.int64), Neighbourhood(mask.ndim)
     )
 
 
