@@ -8,6 +8,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
 
+from ndevm.plugin import session
 from ndevm.plugin.view.geometry import Overlay
 
 # Only a guard against a hang. The first job of a run compiles.
@@ -155,7 +156,8 @@ class User:
 
 
 @pytest.fixture
-def user(make_napari_viewer, qtbot, npe2pm, caplog):
+def user(make_napari_viewer, qtbot, npe2pm, caplog, monkeypatch):
+    monkeypatch.setattr(session, "_TYPING_MS", 20)
     npe2pm.register("ndevm")
     viewer = make_napari_viewer(show=True)
     viewer.window.resize(1280, 800)

@@ -24,7 +24,8 @@ class SlowDisk:
         self.reads, self.error = 0, None
 
     def __getitem__(self, index):
-        if threading.current_thread() is not threading.main_thread():
+        is_pass = isinstance(index[0], slice)
+        if is_pass and threading.current_thread() is not threading.main_thread():
             self.reads += 1
             self.reached.set()
             self.go_ahead.wait(60)

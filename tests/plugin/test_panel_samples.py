@@ -38,13 +38,12 @@ def check_sliced_here(user, points):
         assert (points[..., axis] == dims.current_step[axis]).all()
 
 
-def line_widths(user):
-    return 1.8 / user.viewer.scene.camera.zoom / user.panel.scene.labels.scale
-
-
 def check_outlines(user):
     """Each side of a pixel that faces another label is drawn once, in the pixel's colour."""
+    camera = user.viewer.scene.camera
+    zoom, camera.zoom = camera.zoom, 10_000
     user.panel.scene.overlays.fit_lines_to_zoom()
+    camera.zoom = zoom
     (plane, axes), layer = in_view(user), user.overlay(Overlay.OUTLINES)
     if not plane.any():
         assert not len(layer.vertices)
@@ -52,9 +51,9 @@ def check_outlines(user):
     check_sliced_here(user, layer.vertices)
     # Each line is a thin rectangle around its segment, unless the border has cut it.
     corners = layer.vertices.reshape(-1, 4, layer.ndim)[:, [0, 2]][..., axes]
-    last = np.subtract(plane.shape, 1)
-    ends = np.round(corners + 0.5 - [[-1], [1]] * line_widths(user)[axes] / 2).astype(int)
-    ends = np.where(corners == 0, 0, np.where(corners == last, plane.shape, ends))
+    is_at_end = corners > np.subtract(plane.shape, 1.2)
+    ends = np.where(corners < 0.2, 0, np.where(is_at_end, plane.shape, np.round(corners + 0.5)))
+    ends = ends.astype(int)
     drawn = []
     for (low, high), colour in zip(ends, layer.vertex_colors[::4]):
         along = int(low[1] != high[1])

@@ -41,7 +41,7 @@ def test_a_new_step_runs_as_it_comes_and_has_a_form(operation, blocks, qtbot):
     result = export.recipe_of(outcome.run).run(blocks)
     assert result.value == outcome.value
     np.testing.assert_equal(result.table, outcome.table)
-    assert wording.summary(outcome).startswith("Image: ")
+    assert wording.summary(outcome).startswith(f"{source.name}: ")
     headers = wording.headers(list(outcome.table or {}), outcome.value._frame)
     assert len(set(headers.values())) == len(headers)
 

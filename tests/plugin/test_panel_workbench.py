@@ -1,8 +1,5 @@
 """Whole analyses by the widgets alone, and the recipes that they leave."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import tifffile
@@ -11,8 +8,10 @@ from napari.layers import Tracks
 from qtpy.QtCore import QPoint, Qt
 from scipy import ndimage
 from skimage.filters import threshold_li, threshold_otsu
+from typer.testing import CliRunner
 
 import ndevm
+from ndevm.cli.app import app
 from ndevm.recipe.runner import Engine
 
 MASK, OBJECTS, FIELD = "On the mask", "On the objects", "On a field"
@@ -22,7 +21,7 @@ def run_saved_recipe(user, source, folder):
     """What `ndevm run` makes of the panel's recipe."""
     user.use_file(user.panel.recipe_form.save_button, folder / "recipe")
     command = ["run", folder / "recipe.toml", source, "-o", folder / "run.tif"]
-    subprocess.run([sys.executable, "-m", "ndevm", *command], check=True)
+    assert CliRunner().invoke(app, list(map(str, command))).exit_code == 0
     return tifffile.imread(folder / "run.tif")
 
 
@@ -187,7 +186,7 @@ def test_axes_and_voxel_size_are_set_in_the_panel_and_kept_in_the_recipe(
     assert user.viewer.dims.axis_labels == layer.axis_labels == tuple("TZYX")
     assert not panel.hint.isVisible() and panel.about.text().endswith("voxel 2 × 1 × 1 µm")
     assert user.column("Volume (µm³)").tolist() == [16, 54, 248] * 2
-    user.add_step(MASK, "Dilate")
+    user.type(user.add_step(MASK, "Dilate").fields["radius"].edit, 1.5)
     np.testing.assert_array_equal(run_saved_recipe(user, layer.source.path, tmp_path), user.labels)
 
     user.add_step(OBJECTS, "Track")

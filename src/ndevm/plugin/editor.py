@@ -17,7 +17,7 @@ from ndevm.plugin.view.preview import Preview
 from ndevm.plugin.view.scene import Scene
 from ndevm.plugin.widgets.results import Results
 from ndevm.plugin.work.chain import Run, Stage
-from ndevm.plugin.work.draft import Draft, ranges_of
+from ndevm.plugin.work.draft import LABELING, Draft, ranges_of
 from ndevm.plugin.work.outcome import Outcome
 from ndevm.plugin.work.threshold import Tried
 from ndevm.recipe.operation import Kind, Operation
@@ -49,7 +49,11 @@ class Editor(QObject):
         return outcome.run if outcome else None
 
     def set_split(self, is_split: bool) -> None:
-        self._session.edited(self._session.draft.set_split(is_split))
+        session = self._session
+        if not session.draft.running(LABELING):
+            session.chosen = 0
+            session.change_keys({"do": "read"})
+        session.edited(session.draft.set_split(is_split))
 
     def measure_like(self, outcome: Outcome) -> None:
         """Have the chosen layer's labels measured as those of another run were."""

@@ -24,7 +24,8 @@ from ndevm.plugin.view import navigation, owned
 from ndevm.plugin.view.links import Later, Links
 from ndevm.plugin.view.looks import vivid_colours
 from ndevm.plugin.view.preview import Preview
-from ndevm.plugin.view.scene import PAINTED, Scene
+from ndevm.plugin.view.result_layers import PAINTED
+from ndevm.plugin.view.scene import Scene
 from ndevm.plugin.warming import warm_up
 from ndevm.plugin.widgets import controls, wording
 from ndevm.plugin.widgets.results import Results
@@ -214,7 +215,7 @@ class Panel(QWidget):
         self.split.blockSignals(True)
         self.split.setChecked(labeling[-1:] == [LABELING[1]])
         self.split.blockSignals(False)
-        self.split.setEnabled(bool(labeling))
+        self.split.setEnabled(bool(labeling) or draft.entries[0].do == "read_labels")
         self.button.setText(
             "Label" if labeling and draft.places[-1].after is Kind.LABELS else "Run"
         )

@@ -13,10 +13,10 @@ from ndevm.plugin.content import Content
 from ndevm.plugin.jobs import Runner, sentence
 from ndevm.plugin.source import Source
 from ndevm.plugin.view.links import Later, Links
-from ndevm.plugin.view.result_layers import Ready, made_ready
-from ndevm.plugin.view.scene import PAINTED, Scene
+from ndevm.plugin.view.result_layers import PAINTED, Ready, made_ready
+from ndevm.plugin.view.scene import Scene
 from ndevm.plugin.work.chain import Chain, Run
-from ndevm.plugin.work.draft import Draft, Entry
+from ndevm.plugin.work.draft import LABELING, Draft, Entry
 from ndevm.plugin.work.outcome import Bench, Outcome, with_grey_for_filters
 from ndevm.recipe.rehearsal import Rehearsal
 
@@ -100,7 +100,7 @@ class Session(QObject):
         keys = {key: value for key, value in {**entry.keys, **changes}.items() if value is not None}
         do, picked_in = keys.pop("do", entry.do), None if "ids" in changes else entry.picked_in
         self.draft.change(self.chosen, do=do, keys=keys, picked_in=picked_in)
-        if entry.do == "read_labels" != do and not self.draft.running(("label", "split_touching")):
+        if entry.do == "read_labels" != do and not self.draft.running(LABELING):
             self.draft.insert(self.chosen + 1, "label", {})
         self.edited(self.chosen)
 

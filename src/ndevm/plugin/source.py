@@ -9,11 +9,11 @@ import numpy as np
 
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Frame
-from ndevm.io.files import open_any
-from ndevm.plugin.calibration import frame_of, letter, placement_of
+from ndevm.io.image import open_image
+from ndevm.plugin.calibration import FRAME, frame_of, letter, outside_space, placement_of
 from ndevm.plugin.content import Content, content_of, glimpse
 from ndevm.plugin.files.layer_data import ORIGIN, Origin, fingerprint
-from ndevm.recipe.inputs import Inputs, Opened
+from ndevm.recipe.inputs import Opened
 
 
 class Source:
@@ -30,6 +30,7 @@ class Source:
         self._identity = layer.unique_id
         self._data = layer.data[0] if layer.multiscale else layer.data
         self._recorded: Origin | None = layer.metadata.get(ORIGIN)
+        self._as_read: Frame | None = layer.metadata.get(FRAME)
         self._path: str | None = layer.source.path
         self.placement = placement_of(layer)
         self.placement["axis_labels"] = _axis_labels(layer.axis_labels, sliders[-layer.ndim :])
@@ -75,12 +76,11 @@ class Source:
     @cached_property
     def stated(self) -> Frame | None:
         """The calibration in the layer's file, if we see an array of this shape in it."""
-        recorded = self._recorded or Origin(0, self._path)
-        if recorded.path:
+        frame = self._as_read if self._recorded and self._recorded.path else None
+        if self._path and not self._recorded:
             with suppress(EVMError, OSError):
-                frame = Inputs([open_any(recorded.path, **recorded.options)]).open({}).frame
-                return frame if frame.shape == self.frame.shape else None
-        return None
+                frame = open_image(self._path).frame
+        return frame if frame and frame.shape == self.frame.shape else None
 
     @property
     def expression(self) -> str:
@@ -100,10 +100,12 @@ class Source:
 
 
 def _axis_labels(own: Sequence[str], sliders: Sequence[str]) -> tuple[str, ...]:
-    """If some axes have names, the last of the others are X, Y and Z."""
+    """If time or channels have a name, the unnamed axes are Z, Y and X."""
     labels = list(own if any(map(letter, own)) or len(sliders) < len(own) else sliders)
-    taken = set(map(letter, labels)) - {None}
+    free = [name for name in "XYZ" if name not in map(letter, labels)]
     unnamed = [axis for axis, text in enumerate(labels) if not letter(text)]
-    for axis, name in zip(reversed(unnamed), (one for one in "XYZ" if taken and one not in taken)):
+    if unnamed and (len(unnamed) > len(free) or not outside_space(labels)):
+        return tuple(own)
+    for axis, name in zip(reversed(unnamed), free):
         labels[axis] = name
-    return tuple(labels if taken else own)
+    return tuple(labels)

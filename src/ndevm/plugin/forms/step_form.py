@@ -14,6 +14,7 @@ from ndevm.recipe.operation import Operation
 
 # The axes and the voxel size are set on the layer, and a layer is one series.
 _OF_THE_LAYER = ("series", "axes", "spacing", "unit")
+_CROWDED = 4
 _FIRST = ("radius", "footprint")
 _EXCLUSIVE = {"radius": "footprint", "footprint": "radius"}
 
@@ -44,7 +45,7 @@ class StepForm(Form):
         about = Text(QUIET_STYLE)
         self.rows.addRow(about)
         more = " Choose a column and its limits above the table." * operation.takes_ranges
-        about.say(phrases.about(operation) + more)
+        about.say((phrases.about(operation) + more) * (len(names) < _CROWDED))
 
     def suits(self, operation: Operation, entry: Entry) -> bool:
         has_same_columns = (

@@ -67,6 +67,7 @@ class Steps(QWidget):
             item.setCheckState(
                 0, Qt.CheckState.Checked if entry.enabled else Qt.CheckState.Unchecked
             )
+            item.setToolTip(0, phrases.about(place.operation))
             font = item.font(0)
             font.setStrikeOut(not (entry.enabled and place.fits))
             item.setFont(0, font)

@@ -15,6 +15,9 @@ from ndevm.plugin.view.looks import field_colours, vivid_colours
 from ndevm.plugin.view.placing import Placement, Placing
 from ndevm.plugin.work.outcome import Outcome
 
+# In the metadata of a copy that is there to be painted on, and so stays in sight and selected.
+PAINTED = "ndevm_painted"
+
 _KINDS = ("field", "labels", "tracks")
 
 
@@ -125,7 +128,7 @@ def _update(
     if layer is None:
         layer = layer_type(laid.data, name=f"{source.name} {kind}", **look, **placement)
         layer.metadata["ndevm_name"] = layer.name
-        owned.add(viewer, layer, role)
+        owned.add(viewer, layer, role, select=not source.metadata.get(PAINTED))
     elif layer.data is not laid.data:
         layer.data = laid.data
     owned.lay(layer, placement)

@@ -14,10 +14,7 @@ from ndevm.plugin.view import geometry, navigation, owned, result_layers
 from ndevm.plugin.view.geometry import Drawing, Overlay, View
 from ndevm.plugin.view.links import Later, Links
 from ndevm.plugin.view.overlays import Overlays
-from ndevm.plugin.view.result_layers import Laid, Ready
-
-# In the metadata of a copy that is there to be painted on, and so stays in sight.
-PAINTED = "ndevm_painted"
+from ndevm.plugin.view.result_layers import PAINTED, Laid, Ready
 
 _ZOOM_SETTLES_MS = 80
 _CLICK_PIXELS = 4
@@ -129,6 +126,7 @@ class Scene(QObject):
             earlier = result_layers.layers_of(self._viewer, self.source)
             self._veil.release([layer for layer in earlier if layer is not coming])
         self._veil.cover([])
+        self._was_turned = False
 
     def _connect(self) -> None:
         dims, links = self._viewer.dims.events, self._links
@@ -158,7 +156,9 @@ class Scene(QObject):
         has_surface = view is not None and len(view.displayed) == 3
         has_surface = has_surface and Overlay.SURFACE in self._wanted
         is_plain = not self.ready.outcome.source.is_grey
-        hides_source = (in_3d and is_plain) or (isinstance(self.source, Labels) and not is_painted)
+        is_buried = has_surface or (in_3d and (self.labels is None or self._is_paused))
+        hides_source = is_buried and is_plain
+        hides_source |= isinstance(self.source, Labels) and not is_painted
         hides_labels = not self._drawing.needs_labels if has_surface else is_painted and not in_3d
         covered = [self.source] if hides_source else []
         if self._is_paused:
@@ -175,6 +175,7 @@ class Scene(QObject):
         alone = int(self.labels.selected_label) if self.labels.show_selected_label else None
         if (view, alone) == self._asked:
             return
+        self._was_turned &= self._viewer.dims.ndisplay == 3
         last = self._asked[0] if self._asked else None
         is_stale = view is None or (last is not None and last.displayed != view.displayed)
         self._asked, wanted, is_smooth = (view, alone), set(self._wanted), self._is_smooth

@@ -68,6 +68,9 @@ class Plot(QWidget):
         low, high = np.log10(self.edges[[0, -1]]) if self._is_logarithmic else self.edges[[0, -1]]
         if not 0 < high - low < np.inf:
             return np.empty(0)
+        if self._is_logarithmic and high - low < _TICKS / 2:
+            ticks = np.outer(10 ** np.arange(np.floor(low), high), [1, 3]).ravel()
+            return ticks[(ticks >= self.edges[0]) & (ticks <= self.edges[-1])]
         steps = 10 ** np.floor(np.log10((high - low) / _TICKS)) * np.array([1, 2, 5, 10])
         step = max(steps[(high - low) / steps <= _TICKS + 1][0], self._is_logarithmic)
         ticks = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
@@ -99,7 +102,7 @@ class Plot(QWidget):
         painter, font = QPainter(self), self.font()
         font.setPointSizeF(max(font.pointSizeF(), 9) * 0.85)
         painter.setFont(font)
-        floor = self.height() - painter.fontMetrics().height()
+        floor = self.height() - painter.fontMetrics().height() - 2
         handles, xs = self._handles(), self.x_of(self.edges)
         low, high = [*handles, *[0, self.width()][len(handles) :]]
         for left, right, height in zip(xs, xs[1:], np.ceil(self.heights * floor)):

@@ -51,7 +51,7 @@ def axis_unit(frame: Frame, axis: int) -> str:
         return frame.time_unit or "frame"
     if name in OUTSIDE_SPACE:
         return "index"
-    return frame.unit or ("px" if frame.spacing[axis] == 1 else "unit")
+    return frame.unit or ("px" if all(frame.spacing[k] == 1 for k in _space(frame)) else "unit")
 
 
 def length_unit(frame: Frame) -> str:
@@ -137,8 +137,10 @@ def summary(outcome: Outcome) -> str:
     content, surface = (title(one, len(linked)).lower() for one in ("volume", "surface_area"))
     share = f"{percent(totals['volume_fraction'].mean())} of the {content}"
     is_smooth = np.isfinite(totals["interface_area_crofton"]).all()
-    area = totals["interface_area_crofton" if is_smooth else "interface_area"].sum()
+    area = totals["interface_area_crofton" if is_smooth else "interface_area"].mean()
+    frames = len(totals["count"])
     parts = [f"{'Crofton ' * int(is_smooth)}{surface} {number(area)} {_product(units[1:])}"]
+    parts[0] += " in a frame" * (frames > 1)
     parts = parts if len(set(units)) == 1 and len(units) > 1 else []
     if not isinstance(outcome.value, Components):
         return f"{name}: a mask that fills {share}. {_sentence(parts)}".strip()
@@ -148,7 +150,6 @@ def summary(outcome: Outcome) -> str:
     if outcome.unfiltered is not None and outcome.run.done("filter"):
         before = len(outcome.run.done("filter")[-1].before.value)
         found = f"{len(labels):,} of {counted(before, 'object')}" if before > len(labels) else found
-    frames = len(totals["count"])
     found += f" in {frames:,} frames" * (frames > 1)
     return f"{name}: {found}, {share}. {_sentence(parts)}".strip()
 

@@ -82,7 +82,7 @@ class Bench:
         return replace(
             outcome,
             labels=labels,
-            totals=labels.summary(separate=None if labels is value else _frames_of(value)),
+            totals=labels.summary(separate=_frames_of(run)),
             unfiltered=self._unfiltered(run) if labels is value else None,
             tracks=tracks[-1] if tracks else None,
         )
@@ -114,9 +114,14 @@ def as_one_label(mask: EVM) -> Components:
     )
 
 
-def _frames_of(mask: EVM) -> list[str] | None:
-    letters = mask._frame.outside_space
-    return letters if len(letters) < mask.ndim else None
+def _frames_of(run: Run) -> Any:
+    """The totals are for the same frames as the table's rows."""
+    value = run.result.value
+    for stage in run.done("measure"):
+        if stage.before.value is value:
+            return stage.keys.get("separate")
+    letters = value._frame.outside_space
+    return letters if len(letters) < value.ndim else None
 
 
 def with_grey_for_filters(entries: Sequence[Entry]) -> list[Entry]:

@@ -1,6 +1,7 @@
 """A reading step on the plane in view alone, and the histogram behind its threshold."""
 
 import math
+import operator
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -61,7 +62,7 @@ class Trial:
         is_fine = rule.threshold in ON_VALUES
         if is_estimate:
             parts = histograms(block, rule.per, is_fine)
-            found = {tuple(np.add(first, index, dtype=int).tolist()): one for index, one in parts}
+            found = {tuple(map(operator.add, first, index)): one for index, one in parts}
         else:
             key = source.token, keys.get("channel"), rule.sigmas, rule.per, is_fine
             if key != self._key:
