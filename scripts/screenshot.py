@@ -23,15 +23,15 @@ def main():
     viewer = napari.Viewer()
     viewer.theme = "dark"
     viewer.window.set_geometry(0, 0, 1280, 800)
-    panel = launch.show(viewer, samples.foam_3d())
-    # The second run leaves loading and compiling out of the time in the summary.
-    for _ in range(2):
-        panel.label_form.button.click()
-        wait_for(panel)
+    panel = launch.show(viewer, samples.touching_3d(), smooth=0.5)
+    panel.show_form.smooth.click()
+    panel.button.click()
+    panel.split.click()
+    wait_for(panel)
+    viewer.layers["touching_3d_image"].visible = False
     viewer.dims.ndisplay = 3
-    viewer.scene.camera.angles = (-20, 30, -25)
-    viewer.fit_to_view(margin=0)
-    viewer.scene.camera.zoom *= 1.1
+    wait_for(panel)
+    viewer.scene.camera.zoom *= 1.9
     panel.results.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
     viewer.canvas.overlays.scale_bar.visible = True
     wait_for(panel)

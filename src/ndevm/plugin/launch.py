@@ -44,7 +44,7 @@ def show(viewer: Any, layers: list[LayerData], **rule: Any) -> Any:
         getattr(viewer, f"add_{kind}")(data, **keywords)
     _, panel = viewer.window.add_plugin_dock_widget("ndevm")
     if rule:
-        preset = {"threshold": None} if "value" in rule else {}
+        preset = {"threshold": None, "value": None} if rule.keys() & {"threshold", "value"} else {}
         panel.session.change_keys({"do": "read", **preset, **rule})
     # napari fitted the layers to a canvas from which the panel has since taken its room.
     QApplication.processEvents()

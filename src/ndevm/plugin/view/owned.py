@@ -28,11 +28,13 @@ def is_result(layer: Any, but_not_of: Any = None) -> bool:
 
 def add(viewer: Any, layer: Any, role: Hashable, select: bool = False) -> None:
     """Unless it is to be selected, the user's layer keeps the controls and the mouse."""
-    selection = set(viewer.layers.selection)
     _ROLES[layer] = role
-    viewer.layers.append(layer)
-    if selection and not select:
-        viewer.layers.selection = selection
+    # To select the user's layer again would be slow, and raises in 3D if the mouse has not moved.
+    viewer.layers._activate_on_insert = select
+    try:
+        viewer.layers.append(layer)
+    finally:
+        viewer.layers._activate_on_insert = True
 
 
 def remove(viewer: Any, role: Hashable) -> None:
