@@ -56,16 +56,15 @@ class Task(Call):
 def in_order(outputs: Iterable[Task]) -> list[Task]:
     """The tasks that these need, each after its inputs and as late as it can be."""
     ordered: dict[Task, None] = {}
-
-    def visit(task: Task) -> None:
-        if task not in ordered:
-            for needed in task.inputs():
-                visit(needed)
-            ordered[task] = None
-
-    for output in outputs:
-        visit(output)
+    _visit(outputs, ordered)
     return list(ordered)
+
+
+def _visit(tasks: Iterable[Task], ordered: dict[Task, None]) -> None:
+    for task in tasks:
+        if task not in ordered:
+            _visit(task.inputs(), ordered)
+            ordered[task] = None
 
 
 def parts_of(tasks: Iterable[Task]) -> list[Call]:

@@ -1,5 +1,10 @@
 """The executor for one machine, which holds few results at a time and spills those it keeps."""
 
+import ctypes
+import gc
+import pickle
+import sys
+import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -10,6 +15,8 @@ from ndevm.chunked.tasks import Call, Executor, Results, Task, in_order
 from ndevm.core.progress import report
 from ndevm.core.threads import Pool, alone
 
+_TIDY_SECONDS = 2
+
 
 class Threads(Executor):
     """Runs a task on each of a few threads, and spills what it keeps beyond `kept_bytes`."""
@@ -18,10 +25,7 @@ class Threads(Executor):
         self.workers, self.store = workers, Store(kept_bytes)
 
     def fetch(self, call: Call) -> Any:
-        def result_of(task: Task) -> Any:
-            return task.compute(result_of) if task.held is None else task.held.load()
-
-        return call.compute(result_of)
+        return call.compute(_here)
 
     def results(self, stage: str, fetch: Sequence[Task], keep: Sequence[Task] = ()) -> Results:
         keep = [task for task in keep if task.held is None]
@@ -29,16 +33,31 @@ class Threads(Executor):
             return
         walk, running = _Walk(fetch, keep, self.store.shelf()), dict[Future[Any], Task]()
         report(stage, 0, len(walk.outputs))
+        tidied = time.monotonic()
         with Pool(self.workers, "ndevm-chunk") as pool:
             while True:
                 while len(running) < self.workers and (task := walk.next_task()):
                     running[pool.submit(walk.compute, task)] = task
                 yield from walk.fetched()
+                if time.monotonic() > tidied + (_TIDY_SECONDS if running else _TIDY_SECONDS / 10):
+                    _give_back()
+                    tidied = time.monotonic()
                 if not running:
                     return
                 for done in wait(running, return_when=FIRST_COMPLETED).done:
                     walk.finish(running.pop(done), done.result(), stage)
                 del done
+
+
+def _here(task: Task) -> Any:
+    return task.compute(_here) if task.held is None else task.held.load()
+
+
+def _give_back() -> None:
+    """Return freed memory to the system. The C library keeps what lies between blocks in use."""
+    gc.collect(0)
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class _Walk:
@@ -88,7 +107,8 @@ class _Walk:
     def fetched(self) -> Results:
         while self._to_fetch and self._to_fetch[0] in self._results:
             task = self._to_fetch.popleft()
-            yield self._result_of(task)
+            # Small arrays that stayed among a thread's large ones would keep its heap from reuse.
+            yield pickle.loads(pickle.dumps(self._result_of(task), pickle.HIGHEST_PROTOCOL))
             self._release(task)
 
     def _release(self, task: Task) -> None:

@@ -56,7 +56,10 @@ def map_contacts(
         nested = run_all(lambda batch: narrow(batch, axis + 1), batches)
         return [result for results in nested for result in results]
 
-    return narrow(_ROOT_WITH_ITSELF, 0)
+    try:
+        return narrow(_ROOT_WITH_ITSELF, 0)
+    finally:
+        del narrow  # It refers to itself, and would hold the tree until garbage is collected.
 
 
 _ROOT_WITH_ITSELF = np.array([(0, 0, 0, 1)], CONTACT)

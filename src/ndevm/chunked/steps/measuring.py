@@ -1,6 +1,7 @@
 """The table of labels in chunks: each chunk gives tallies, from which the usual columns follow."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,26 +43,42 @@ class _Own(NamedTuple):
 _Shares = tuple[Ints, dict[str, Ints]]
 
 
+@dataclass
+class _Pooled(ModelMeasures):
+    """Takes its tallies from a dict, and notes which of them the columns ask for."""
+
+    tallies: dict[str, Any] = field(default_factory=dict)
+    asked: set[str] = field(default_factory=set)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in _TALLIES:
+            self.asked.add(name)
+            if name in self.tallies:
+                return self.tallies[name]
+        return super().__getattribute__(name)
+
+
 def table(
     labels: ChunkedLabels, near: Neighbourhood, names: Sequence[str], images: Mapping[str, Any]
 ) -> Table:
     blank = labels._blank()
     arguments = blank._labeled, near.connectivity, images, names
-    empty = ModelMeasures(labels._frame, near.separate, blank._ids, blank._box_sums(), *arguments)
-    wanted = _tallies_for(empty, names)
-    has_faces = not {"surface_area", "compactness"}.isdisjoint(names)
+    empty = _Pooled(labels._frame, near.separate, blank._ids, blank._box_sums(), *arguments)
+    no_rows = empty.table(names)
     if not len(labels):
-        return empty.table(names)
-    tallies = _pooled(labels, near, wanted - {"greys"}, has_faces)
+        return no_rows
+    has_faces = not {"surface_area", "compactness"}.isdisjoint(names)
+    tallies = _pooled(labels, near, empty.asked - {"greys"}, has_faces)
     sums = sums_of(labels)
-    if "greys" in wanted:
+    if "greys" in empty.asked:
         extras = "centroid_weighted" in names, "intensity_median" in names
         tallies["greys"] = {
             channel: intensity.survey(labels, sums.voxels, image, *extras)
             for channel, image in images.items()
         }
-    pooled = type("Pooled", (ModelMeasures,), tallies)
-    return pooled(labels._frame, near.separate, labels._ids, sums, *arguments).table(names)
+    return _Pooled(labels._frame, near.separate, labels._ids, sums, *arguments, tallies).table(
+        names
+    )
 
 
 def sums_of(labels: ChunkedLabels) -> Sums:
@@ -81,19 +98,6 @@ def in_frames(labels: ChunkedLabels, near: Neighbourhood) -> ChunkedLabels:
     ranks = np.split(kinds + 1, offsets(np.array(list(map(len, found))))[1:-1])
     ids = labels._ids[places[examples, 0] - 1]
     return type(labels)(labels._site, labels._frame, grid, parts_of(tasks), ranks, ids, near)
-
-
-def _tallies_for(empty: ModelMeasures, names: Sequence[str]) -> set[str]:
-    """Those that these columns read, as a table of no labels shows."""
-    read = set()
-
-    class Watched(ModelMeasures):
-        def __getattribute__(self, name: str) -> Any:
-            read.add(name)
-            return super().__getattribute__(name)
-
-    Watched(**vars(empty)).table(names)
-    return read.intersection(_TALLIES)
 
 
 def _pooled(
