@@ -149,6 +149,12 @@ def test_every_column(ndim):
             assert_same_in_chunks(tabled, image, chunks, grey)
 
 
+def test_hulls_whose_parts_have_lone_and_shared_vertices(rng):
+    image = rng.integers(1, 41, (16, 16, 16)) * (rng.random((16, 16, 16)) < 0.1)
+    names = ["feret_diameter", "convex_volume"]
+    assert_same_in_chunks(Recipe().then("read_labels").then("measure", properties=names), image, 9)
+
+
 @pytest.mark.parametrize("dtype", ["?", "i1", "u2", ">i4", "u8", "f2", "f4"])
 def test_medians_of_labels_in_several_chunks(dtype, rng):
     grey = rng.normal(0, 40, (9, 11))

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ndevm.chunked.grid import corner, within
+from ndevm.chunked.grid import within
 from ndevm.chunked.parts import placed, ranked
-from ndevm.chunked.steps import intensity
+from ndevm.chunked.steps import hulls, intensity
 from ndevm.chunked.steps.tallies import terms, with_layers
 from ndevm.chunked.tasks import Task, notes_of, parts_of
 from ndevm.chunked.values import ChunkedLabels
@@ -21,13 +21,12 @@ from ndevm.core.select import window
 from ndevm.core.tidy import tidy
 from ndevm.core.touching import Neighbourhood
 from ndevm.ops.labeling.chunks import Box, placed_sums
-from ndevm.ops.measure import hull
 from ndevm.ops.measure.sums import Sums, box_sums, exact_sums
 from ndevm.ops.measure.table import ModelMeasures, Table, split_by_frame
 
 # The members of `ModelMeasures` that read the model. These add up by inclusion and exclusion.
 _COUNTS = ("euler_number", "n_vertices", "brink_voxels", "entries")
-_TALLIES = (*_COUNTS, "products", "hull_points", "greys")
+_TALLIES = (*_COUNTS, "products", "hulls", "feret_diameter", "greys")
 
 
 class _Own(NamedTuple):
@@ -36,7 +35,6 @@ class _Own(NamedTuple):
     rows: Ints
     sums: Sums
     products: Floats | None
-    points: hull.Points | None
 
 
 # The rows of some labels, and their shares of each count.
@@ -68,8 +66,10 @@ def table(
     if not len(labels):
         return no_rows
     has_faces = not {"surface_area", "compactness"}.isdisjoint(names)
-    tallies = _pooled(labels, near, empty.asked - {"greys"}, has_faces)
+    tallies = _pooled(labels, near, empty.asked & {*_COUNTS, "products"}, has_faces)
     sums = sums_of(labels)
+    if "hulls" in empty.asked:
+        tallies |= hulls.measured(labels, near.separate, sums.voxels)
     if "greys" in empty.asked:
         extras = "centroid_weighted" in names, "intensity_median" in names
         tallies["greys"] = {
@@ -120,9 +120,6 @@ def _pooled(
         labels._sums, labels._has_faces = labels._sums._replace(faces=pooled.pop("faces")), True
     if "products" in wanted:
         pooled["products"] = _products(owns, labels._sums.low)
-    if "hull_points" in wanted:
-        points = (own.points for own in owns if own.points)
-        pooled["hull_points"] = hull.Points(*map(np.concatenate, zip(*points)))
     return pooled
 
 
@@ -138,7 +135,7 @@ def _products(owns: Sequence[_Own], corners: Ints) -> Floats:
     """A chunk's are about its own low corner of each label, and move to that of the whole label."""
     size = corners.shape[1] + 1
     total = np.zeros((len(corners), size, size))
-    for rows, sums, products, _ in owns:
+    for rows, sums, products in owns:
         if products is not None:
             move = np.tile(np.eye(size), (len(rows), 1, 1))
             move[:, :-1, -1] = sums.low - corners[rows]
@@ -165,11 +162,6 @@ def _tally(
     inner, ranks = ranked(inner)
     own = measures(inner, ranks, list(map(len, box)), box_sums(inner, len(ranks)))
     products = own.products if "products" in wanted and inner.runs else None
-    points = None
-    if "hull_points" in wanted and inner.runs:
-        first, vertices, _ = own.hulls
-        shift = np.array(corner(box))[own.linked]
-        points = hull.Points(np.repeat(ranks - 1, np.diff(first)), vertices + shift)
 
     shares: dict[str, NDArray[Any]] = {}
     rows = np.empty(0, np.int64)
@@ -187,7 +179,7 @@ def _tally(
             shares.setdefault(name, np.zeros_like(found))[np.searchsorted(rows, its)] += (
                 sign * found
             )
-    return _Own(ranks - 1, placed_sums(own.sums, box), products, points), (rows - 1, shares)
+    return _Own(ranks - 1, placed_sums(own.sums, box), products), (rows - 1, shares)
 
 
 def _by_frame(sections: Sections, box: Box, separate: Sequence[int]) -> tuple[Sections, Ints]:

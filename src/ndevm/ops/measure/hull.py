@@ -44,7 +44,7 @@ def candidates(forest: Sections) -> Points:
 
 
 def hulls(points: Points, count: int) -> Hulls:
-    """From the corners of of which each of the components has at least one."""
+    """From the corners of boxes, or the vertices of their hulls. Each component has some."""
     *planes, y, x = points.coordinates.T
     kept = _outlines([points.owners, *planes], y, x)
     owners, vertices = points.owners[kept], points.coordinates[kept]
@@ -88,9 +88,13 @@ def _chains(first: Ints, y: Ints, x: Ints, start: int, stop: int) -> Ints:
     """Andrew's monotone chain, forth and back over each group's sorted points."""
     kept, count = np.empty(2 * (first[stop] - first[start]), np.int64), 0
     for group in range(start, stop):
-        size = first[group + 1] - first[group]
+        size, last = first[group + 1] - first[group], first[group + 1] - 1
+        if y[first[group]] == y[last] and x[first[group]] == x[last]:  # A hull's lone vertex.
+            kept[at(count)] = last
+            count += 1
+            continue
         for way in (1, -1):
-            base, point = count, first[group] if way == 1 else first[group + 1] - 1
+            base, point = count, first[group] if way == 1 else last
             for _ in range(size):
                 while count > base + 1:
                     a, b, c = at(kept[at(count - 2)]), at(kept[at(count - 1)]), at(point)
