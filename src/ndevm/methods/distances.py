@@ -11,6 +11,7 @@ from ndevm.core.checks import checked_length
 from ndevm.core.frame import Axes
 from ndevm.core.touching import Neighbourhood
 from ndevm.methods.mask import Mask
+from ndevm.ops.distance.layers import measured
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.transform import distances
 from ndevm.ops.distance.watershed import split
@@ -27,7 +28,8 @@ class Distances(Mask):
         outside of the frame is not background, so with no empty voxel the distance is infinite.
         """
         metric = Metric.of(self.spacing, self._frame.space_axes(separate))
-        return ndevm.Field._of(self._frame, distances(self._sections, self.shape, metric))
+        values = measured(distances, self._sections, self.shape, metric)
+        return ndevm.Field._of(self._frame, values)
 
     def split_touching(
         self, depth: float | None = None, *, connectivity: int | None = None, separate: Axes = None

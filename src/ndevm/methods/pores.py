@@ -9,9 +9,8 @@ from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes, Axis
 from ndevm.methods.mask import Mask
 from ndevm.ops.distance.metric import Metric
-from ndevm.ops.distance.transform import squared_distances
-from ndevm.ops.pores.intrusion import reachable_squares, warn_of_no_way_in
-from ndevm.ops.pores.thickness import diameters
+from ndevm.ops.pores.intrusion import warn_of_no_way_in
+from ndevm.ops.pores.thickness import thickness
 
 
 class Pores(Mask):
@@ -38,17 +37,14 @@ class Pores(Mask):
         """
         frame, mask = self._frame, self._sections
         metric = Metric.of(self.spacing, frame.space_axes(separate))
-        if inlet is None:
-            squares = squared_distances(mask, self.shape, metric)
-        else:
-            axis = frame.axis(inlet)
+        axis = None if inlet is None else frame.axis(inlet)
+        if axis is not None:
             if axis not in metric.axes:
                 names = ", ".join(map(frame.name, metric.axes))
                 raise EVMError(f"inlet must be an axis in space ({names}), got {frame.name(axis)}.")
             if mask.runs and not self.any_in((slice(None),) * axis + (0,)):
                 warn_of_no_way_in(frame.name(axis))
-            squares = reachable_squares(mask, self.shape, metric, axis)
-        return ndevm.Field._of(frame, diameters(squares, self.shape, metric))
+        return ndevm.Field._of(frame, thickness(mask, self.shape, metric, axis))
 
     def keep_spanning(
         self, axis: Axis, connectivity: int | None = None, *, separate: Axes = None

@@ -87,6 +87,10 @@ class Ball:
         """The greatest offset along each axis."""
         return [*(length - 1 for length in self.halves.shape), int(self.halves.flat[0]) - 1]
 
+    def middle_layer(self) -> "Ball":
+        """The section at offset 0 of the last axis, without that axis."""
+        return Ball(np.asarray(np.count_nonzero(self.halves, axis=-1), np.int64))
+
     def footprint(self) -> Footprint:
         if not self.halves.ndim:
             return ((1 - int(self.halves), int(self.halves) - 1, ()),)

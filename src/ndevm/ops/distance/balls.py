@@ -20,6 +20,7 @@ from ndevm.ops.algebra.boolean import complement, unite
 from ndevm.ops.algebra.footprints import Ball
 from ndevm.ops.algebra.morphology import Shape
 from ndevm.ops.distance.islands import islands
+from ndevm.ops.distance.layers import has_layers, layers_of, stacked
 from ndevm.ops.distance.stamps import stamp
 from ndevm.ops.distance.values import weighted_slabs
 
@@ -40,6 +41,9 @@ def dilate(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections
 def erode(model: Sections, shape: Shape, ball: Ball, outside: bool) -> Sections:
     if not model.runs:
         return model
+    if has_layers(shape, ball.reach[-1] > 0) and (outside or not ball.reach[-1]):
+        middle, layers = ball.middle_layer(), layers_of(model, shape)
+        return stacked([erode(layer, shape[:-1], middle, outside) for layer in layers])
     if parts := _far_apart(model, shape, ball):
         return unite(concatenate([erode(part, shape, ball, outside) for part in parts]))
     if _shifts_are_cheaper(model, shape, ball, handicap=2):
@@ -91,6 +95,9 @@ def _background(model: Sections, shape: Shape, ball: Ball) -> Sections:
 def _grow(model: Sections, shape: Shape, ball: Ball) -> Sections:
     if not model.runs:
         return model
+    if has_layers(shape, ball.reach[-1] > 0):
+        middle = ball.middle_layer()
+        return stacked([_grow(layer, shape[:-1], middle) for layer in layers_of(model, shape)])
     if parts := _far_apart(model, shape, ball):
         return unite(concatenate([_grow(part, shape, ball) for part in parts]))
     if _shifts_are_cheaper(model, shape, ball):

@@ -18,6 +18,7 @@ from ndevm.core.sections import Level, Sections, concatenate, full, offsets, shi
 from ndevm.core.select import unroll
 from ndevm.core.tidy import smallest
 from ndevm.ops.distance.basins import MARGIN, Passes, Relief, climb, find_basins, find_passes
+from ndevm.ops.distance.layers import is_measured_in_layers, layers_of, stacked
 from ndevm.ops.distance.metric import Metric
 from ndevm.ops.distance.pieces import check_voxels, number_in_order, paint, unite_basins
 from ndevm.ops.distance.transform import squared_distances
@@ -51,6 +52,8 @@ def split(
         row, flat = Sections(full([1]).levels + mask.levels), (0, *metric.weights)
         pieces, count = split(row, (1, *shape), Metric(flat, metric.unit), connectivity, depth)
         return pieces.below(0), count
+    if is_measured_in_layers(shape, metric):
+        return _split_each_layer(mask, shape, metric, connectivity, depth)
     mask = unroll(mask, [0])
     if mask.ndim > 2 and not metric.weights[0] and voxels_of_slabs(mask).max() > SLAB_VOXELS:
         return _split_each_frame(mask, shape, metric, connectivity, depth)
@@ -71,6 +74,18 @@ def split(
     first, ends = pieces.levels[0]
     count = number_in_order(pieces.labels, np.zeros(len(peaks), np.int64))
     return pieces.with_level(0, Level(first[[0, -1]], ends)), count
+
+
+def _split_each_layer(
+    mask: Sections, shape: Sequence[int], metric: Metric, connectivity: int, depth: float
+) -> tuple[Sections, int]:
+    within, trees, total = metric._replace(weights=metric.weights[:-1]), [], 0
+    for layer in layers_of(mask, shape):
+        pieces, count = split(layer, shape[:-1], within, connectivity, depth)
+        trees.append(pieces.valued(pieces.labels + total))
+        total += count
+    pieces = stacked(trees)
+    return pieces, number_in_order(pieces.labels, np.zeros(total + 1, np.int64))
 
 
 def _split_each_frame(
