@@ -50,6 +50,7 @@ contributions:
         "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.ome", "*.zarr", "*.npy",
         "*.png", "*.bmp", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.h5", "*.hdf5", "*.hdf",
         "*.mrc", "*.map", "*.rec", "*.mrcs", "*.st", "*.ali", "*.ccp4",
+        "*.hdr", "*.img", "*.hdr.gz", "*.img.gz",
         "*.mrc.gz", "*.map.gz", "*.mrc.bz2", "*.map.bz2", "*.evm",
       ]
       accepts_directories: true

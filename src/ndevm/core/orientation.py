@@ -27,7 +27,7 @@ class Orientation:
     # The way that each axis runs, as the world's x, y and z.
     directions: tuple[Vector, ...]
     absent: tuple[Vector, ...] = ((0.0, 1.0),) * 3
-    # Where the world's axes point, such as "RAS" or "LPS".
+    # Where the world's axes point, such as "RAS" or "LPS". A further T says that time is one.
     world: str | None = None
     # NIfTI's code for what the world is: unknown, a scanner, another image, or an atlas.
     reference: int | None = None
@@ -50,7 +50,7 @@ class Orientation:
                 and all(type(axis) is int and 0 <= axis < ndim for axis in present)
                 and all(map(any, directions))
                 and all(step > 0 for _, step in absent)
-                and given.world in (None, "RAS", "LAS", "LPS")
+                and given.world in (None, "RAS", "LAS", "LPS", "RAST", "LAST", "LPST")
                 and {given.reference, given.second_reference} <= {None, *range(6)}
             ):
                 rows = None if given.to_second is None else _vectors(given.to_second, 4)

@@ -75,6 +75,8 @@ class Format:
 _PACKAGES = {"nrrd": "pynrrd"}
 # Enough for the signature of NIfTI-1, which ends its header.
 _SIGNATURE_BYTES = 348
+# The suffixes of a NIfTI or Analyze pair, each with that of its partner.
+PAIRED = {".hdr": ".img", ".hdr.gz": ".img", ".img": ".hdr", ".img.gz": ".hdr"}
 
 TIFF = Format(
     "TIFF",
@@ -102,7 +104,7 @@ BMP = Format(
 )
 NIFTI = Format(
     "NIfTI",
-    (".nii.gz", ".nii"),
+    (".nii.gz", ".nii", *PAIRED),
     "volumes.nifti.reader:open_nifti",
     "volumes.nifti.writer:write_nifti",
     {".nii.gz": {"compressed": True}, ".nii": {"compressed": False}},
@@ -162,6 +164,26 @@ def stem(path: Path) -> str:
     """The name without its whole suffix: "head" for head.nii.gz."""
     suffix = suffix_of(path)
     return path.name[: -len(suffix)] if suffix else path.stem
+
+
+def partner_of(path: Path) -> Path | None:
+    """The other file of a .hdr and .img pair, if it exists. Either may be gzipped."""
+    if other := PAIRED.get(suffix_of(path)):
+        for suffix in (other, f"{other}.gz", other.upper(), f"{other.upper()}.GZ"):
+            if (partner := path.with_name(stem(path) + suffix)).is_file():
+                return partner
+    return None
+
+
+def each_pair_once(files: list[Path]) -> list[Path]:
+    """A pair counts by its header. Half of one is no image: microscopes write .hdr files too."""
+    listed = set(files)
+
+    def counts(file: Path) -> bool:
+        partner = partner_of(file)
+        return bool(partner) and (PAIRED[suffix_of(file)] == ".img" or partner not in listed)
+
+    return [file for file in files if suffix_of(file) not in PAIRED or counts(file)]
 
 
 def input_format(path: Path) -> Format:

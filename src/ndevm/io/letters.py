@@ -14,6 +14,7 @@ from ndevm.io.source import Source
 # Stands for an axis that is none of the five, such as stage positions.
 OTHER = "?"
 POSITIONS = "RPM"
+AXIS_WORDS = {"time": "T", "frame": "T", "channel": "C", "channels": "C", "ch": "C"}
 USUAL = {2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
 
 

@@ -1,5 +1,7 @@
 """What a path names, judged without reading any pixels."""
 
+import errno
+import glob
 import os
 from pathlib import Path
 
@@ -19,6 +21,15 @@ def as_path(path: PathLike) -> Path:
         raise EVMError("Expected the path of a file, got an empty one.")
     # Path.expanduser raises on a name such as "~backup.tif".
     return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def matches_of(pattern: Path) -> list[Path]:
+    """The part of a glob pattern that exists is literal, even if it has brackets in its name."""
+    base = next((parent for parent in pattern.parents if parent.is_dir()), Path())
+    names = glob.glob(str(pattern.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
+    if not names:
+        raise FileNotFoundError(errno.ENOENT, "No such file or folder", str(pattern))
+    return [base / name for name in names]
 
 
 def is_zarr(path: Path) -> bool:

@@ -129,3 +129,11 @@ def test_the_format_with_the_slices_wins(tmp_path):
     for z, plane in enumerate(STACK):
         write_grey(tmp_path / f"{z}.tif", plane + 1)
     assert_reads(tmp_path, STACK + 1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_log_with_decimal_commas(tmp_path, encoding):
+    for index, plane in enumerate(STACK):
+        Pillow.fromarray(plane).save(tmp_path / f"bone_rec{index}.png")
+    (tmp_path / "bone_rec.log").write_text(LOG.format(8).replace(".", ","), encoding)
+    assert open_image(tmp_path).frame.spacing == (14.00164, 7.00082, 7.00082)

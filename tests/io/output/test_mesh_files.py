@@ -1,10 +1,11 @@
 """PLY, STL and OBJ, as trimesh reads them."""
 
+import nibabel
 import numpy as np
 import pytest
 import trimesh
 
-from ndevm import EVM, Components, EVMError
+from ndevm import EVM, Components, EVMError, read
 from ndevm.io.output.meshes import write_mesh
 
 BOX = np.zeros((5, 7, 6), bool)
@@ -55,3 +56,31 @@ def test_an_empty_mesh_and_an_unknown_suffix(tmp_path):
     assert (tmp_path / "none.stl").read_bytes()[80:] == bytes(4)
     with pytest.raises(EVMError, match=r"\.ply, \.stl, \.obj"):
         write_mesh(tmp_path / "none.vtk", mesh)
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".stl", ".obj"])
+def test_a_crop_lies_on_the_whole_and_a_tile_at_its_origin(tmp_path, suffix):
+    whole, path = EVM.from_array(BOX, spacing=(2, 0.5, 0.25)), tmp_path / f"box{suffix}"
+    bounds = np.array([[0.25, 1.5, 4], [1.25, 3, 8]])
+    for model, shift in (
+        (whole.crop((1, 2, 1), BOX.shape), 0),
+        (whole.calibrated(origin=(10, -20, 30)), (30, -20, 10)),
+    ):
+        write_mesh(path, model.mesh())
+        np.testing.assert_array_equal(trimesh.load_mesh(path).bounds, bounds + shift)
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".stl", ".obj"])
+@pytest.mark.parametrize("mirror", [1, -1])
+def test_an_oriented_mesh_lies_on_its_voxels(tmp_path, suffix, mirror):
+    turn = nibabel.eulerangles.euler2mat(0.3, -0.2, 2.9) * (0.3, 0.7, 2.5 * mirror)
+    affine = nibabel.affines.from_matvec(turn, (-90, 12, 7))
+    nibabel.save(nibabel.Nifti1Image(BOX.T.astype("u1"), affine), tmp_path / "box.nii")
+    write_mesh(path := tmp_path / f"box{suffix}", read(tmp_path / "box.nii").mesh())
+    mesh, centres = (
+        trimesh.load_mesh(path),
+        nibabel.affines.apply_affine(affine, np.argwhere(BOX.T)),
+    )
+    np.testing.assert_allclose(mesh.center_mass, centres.mean(axis=0), atol=1e-3)
+    assert mesh.volume == pytest.approx(BOX.sum() * 0.3 * 0.7 * 2.5, 1e-3)
+    assert b"SPACE=RAS" in path.read_bytes()[:80]

@@ -128,3 +128,22 @@ def test_chunks_that_are_empty_or_cut_by_the_edge(tmp_path):
     with h5py.File(tmp_path / "a.h5") as file:
         np.testing.assert_array_equal(file["data"], mask)
         assert (file["data"].compression, file["data"].id.get_num_chunks()) == ("gzip", 8)
+
+
+@pytest.mark.parametrize("kind", ["S", h5py.string_dtype()])
+@pytest.mark.parametrize("labels", [("t", "y", "x"), ("Time", "Y", "X")])
+def test_dimension_labels_as_any_kind_of_text(tmp_path, grey, kind, labels):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["data"] = grey
+        file["data"].attrs["DIMENSION_LABELS"] = np.array(labels, kind)
+    assert open_image(tmp_path / "a.h5").frame.axes == "TYX"
+
+
+@pytest.mark.parametrize(
+    ("table", "voxels"),
+    [("s00/resolutions", "t00000/s00/0/cells"), ("ITKImage/0/Directions", "ITKImage/0/VoxelData")],
+)
+def test_the_tables_of_bigdataviewer_and_itk_are_no_images(tmp_path, grey, table, voxels):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file[table], file[voxels] = np.eye(3), grey
+    np.testing.assert_array_equal(open_image(tmp_path / "a.h5")[...], grey)

@@ -9,6 +9,7 @@ from nibabel.eulerangles import euler2mat
 
 import ndevm
 from ndevm import EVM, EVMError, open_image
+from ndevm.io.output.names import images_in
 
 STEPS, CORNER = (0.3, 0.7, 2.5), (-90.3, 12, 7.25)
 TURNS = {
@@ -207,3 +208,60 @@ def test_a_long_axis_takes_version_2(tmp_path):
     ndevm.write(tmp_path / "a.nii.gz", EVM.from_boxes([[(0, 5), (1, 39_000)]], (2, 40_000)))
     image = nibabel.load(tmp_path / "a.nii.gz")
     assert isinstance(image, nibabel.Nifti2Image) and image.get_fdata().sum() == 38_995
+
+
+@pytest.mark.parametrize("kind", [nibabel.Nifti1Pair, nibabel.Nifti2Pair])
+@pytest.mark.parametrize("packing", ["", ".gz"])
+def test_a_pair_by_either_file(tmp_path, grey, kind, packing):
+    nibabel.save(kind(grey.T, affine_of()), tmp_path / f"a.img{packing}")
+    for name in (f"a.hdr{packing}", f"a.img{packing}"):
+        np.testing.assert_array_equal(open_image(tmp_path / name)[...], grey)
+        ndevm.write(tmp_path / "labels.nii", ndevm.read_labels(tmp_path / name))
+        np.testing.assert_allclose(nibabel.load(tmp_path / "labels.nii").affine, affine_of(), 1e-5)
+    (tmp_path / f"a.hdr{packing}").unlink()
+    with pytest.raises(EVMError, match=r"a\.hdr is missing"):
+        open_image(tmp_path / f"a.img{packing}")
+
+
+@pytest.mark.parametrize("byte_order", "<>")
+@pytest.mark.parametrize("centre", [(0, 0, 0), (3, 2, 1)])
+def test_analyze(tmp_path, grey, byte_order, centre):
+    header = nibabel.Spm2AnalyzeHeader(endianness=byte_order)
+    header.set_data_dtype(grey.dtype)
+    header.set_data_shape(grey.shape[::-1])
+    header.set_zooms(STEPS)
+    header["origin"][:3], header["vox_units"], header["scl_slope"] = centre, b"um", 2
+    (tmp_path / "a.hdr").write_bytes(header.binaryblock)
+    (tmp_path / "a.img").write_bytes(grey.astype(f"{byte_order}i2").tobytes())
+    theirs, ours = nibabel.load(tmp_path / "a.img"), open_image(tmp_path / "a.img")
+    np.testing.assert_array_equal(ours[...], theirs.get_fdata().T)
+    assert (ours.frame.spacing, ours.frame.unit) == (STEPS[::-1], "µm")
+    ndevm.write(tmp_path / "mask.nii", ndevm.read(tmp_path / "a.hdr", threshold=50))
+    np.testing.assert_allclose(nibabel.load(tmp_path / "mask.nii").affine, theirs.affine, 1e-5)
+    (tmp_path / "a.img").write_bytes(bytes(9))
+    with pytest.raises(EVMError, match=r"a\.img is truncated"):
+        open_image(tmp_path / "a.hdr")
+
+
+def test_a_folder_counts_each_pair_once_and_no_lone_header(tmp_path, grey):
+    for index in range(2):
+        nibabel.save(nibabel.Nifti1Pair(grey.T + index, affine_of()), tmp_path / f"t{index}.img")
+    (tmp_path / "sem-tif.hdr").write_text("[MAIN]")
+    assert [path.name for path in images_in(tmp_path)] == ["t0.hdr", "t1.hdr"]
+    for named in (tmp_path, tmp_path / "*.img", tmp_path / "*.hdr"):
+        np.testing.assert_array_equal(open_image(named)[...], [grey, grey + 1])
+
+
+@pytest.mark.parametrize("depth", [slice(None), 0])
+def test_a_folder_of_slices_is_the_volume_in_its_place(tmp_path, grey, depth):
+    whole = nibabel.Nifti1Image(grey.T, affine_of())
+    for z in range(len(grey)):
+        part = whole.slicer[:, :, z : z + 1]
+        stored = nibabel.Nifti1Image(part.dataobj[:, :, depth], part.affine)
+        nibabel.save(stored, tmp_path / f"slice{z}.nii")
+    labels = ndevm.read_labels(tmp_path)
+    assert labels.axes == "ZYX"
+    ndevm.write(tmp_path / "labels.nii", labels)
+    written = nibabel.load(tmp_path / "labels.nii")
+    np.testing.assert_array_equal(written.dataobj, grey.T)
+    np.testing.assert_allclose(written.affine, affine_of(), 1e-5)

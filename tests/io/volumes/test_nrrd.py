@@ -192,3 +192,29 @@ def test_a_unit_cannot_break_the_header(tmp_path, grey):
     ndevm.write(tmp_path / "a.nrrd", mask)
     np.testing.assert_array_equal(nrrd.read(str(tmp_path / "a.nrrd"), index_order="C")[0], mask)
     assert ndevm.read(tmp_path / "a.nrrd").unit == mask.unit
+
+
+@pytest.mark.parametrize("ndim", [2, 4])
+def test_images_of_itk_keep_their_dimension_and_are_in_lps(tmp_path, rng, ndim):
+    directions, origin = np.diag([0.5, 0.7, 2, 3][:ndim]), [10, -20, 30, 4][:ndim]
+    header = {"space dimension": ndim, "space directions": directions, "space origin": origin}
+    array = rng.integers(0, 3, (3, 4, 5, 7)[-ndim:], np.uint8)
+    labels = ndevm.read_labels(saved(tmp_path / "a.nrrd", array, **header))
+    ndevm.write(tmp_path / "labels.nrrd", labels)
+    values, written = nrrd.read(str(tmp_path / "labels.nrrd"), index_order="C")
+    np.testing.assert_array_equal(values, array)
+    np.testing.assert_array_equal(written["space directions"], directions)
+    np.testing.assert_array_equal(written["space origin"], origin)
+    ndevm.write(tmp_path / "labels.nii", labels)
+    affine = nibabel.load(tmp_path / "labels.nii").affine
+    np.testing.assert_allclose(affine[:2], [[-0.5, 0, 0, -10], [0, -0.7, 0, 20]])
+    if ndim == 4:
+        ndevm.write(tmp_path / "one.nrrd", labels.mask().section({"T": 1}))
+        assert nrrd.read_header(str(tmp_path / "one.nrrd"))["space"] == PLACED["space"]
+
+
+def test_a_header_that_notepad_saved(tmp_path, grey):
+    path = saved(tmp_path / "a.nhdr", grey, **PLACED)
+    before = open_image(path).frame
+    path.write_text(path.read_text(), "utf-8-sig", newline="\r\n")
+    assert open_image(path).frame == before

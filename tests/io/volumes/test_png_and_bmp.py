@@ -77,8 +77,15 @@ def test_palettes_of_greys(tmp_path, plane, suffix):
     ):
         path = saved(tmp_path / f"a{suffix}", stored, palette)
         np.testing.assert_array_equal(open_image(path)[...], stored)
-    with pytest.warns(UserWarning, match="greys in no order"):
-        open_image(saved(path, plane % 3, ramp[[9, 200, 50]]))
+    for greys in ([0, 200, 50], [180, 120, 60, 0], [60, 120], [255]):
+        with pytest.warns(UserWarning, match="greys that do not rise from black"):
+            open_image(saved(path, plane % len(greys), ramp[greys]))
+
+
+def test_slices_with_and_without_alpha(tmp_path, plane):
+    for index, mode in enumerate(["RGB", "RGBA", "LA"]):
+        Image.fromarray(plane).convert(mode).save(tmp_path / f"{index}.png")
+    np.testing.assert_array_equal(open_image(tmp_path)[...], [plane] * 3)
 
 
 def test_bmp_from_the_top_with_4_bits_and_run_lengths(tmp_path):

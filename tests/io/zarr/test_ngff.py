@@ -178,3 +178,10 @@ def test_series_have_the_order_that_the_store_lists(tmp_path, version):
     add_image(labels.create_group("cells"), STACK[0] + 1, [], version, axes=axes_of("yx"))
     for series, plane in enumerate([*STACK, STACK[0] + 1]):
         assert_reads(tmp_path / "a.zarr", plane, series=series)
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_a_level_that_is_named_has_its_axes_scale_and_place(store, version):
+    path = store(STACK, [scale(5, 2, 3), shift(0, 7, 9)], version, axes=axes_of("tyx"))
+    frame = open_image(path / "0").frame
+    assert (frame.axes, frame.spacing, frame.origin) == ("TYX", (5, 2, 3), (0, 7, 9))

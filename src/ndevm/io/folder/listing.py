@@ -1,13 +1,12 @@
 """Which files of a folder or a glob pattern are its slices."""
 
-import errno
-import glob
 import re
 from pathlib import Path
 
 from ndevm.core.errors import EVMError
 from ndevm.io.folder.names import in_order
-from ndevm.io.formats import STACKED
+from ndevm.io.formats import STACKED, each_pair_once
+from ndevm.io.paths import matches_of
 
 # What SkyScan, MetaXpress and others put beside the slices for a person to look at.
 _PREVIEW = re.compile(r"_(spr|pp\d|arc|prev)$|preview|[_-]thumb|thumbnail", re.IGNORECASE)
@@ -20,7 +19,8 @@ def members(path: Path) -> list[Path]:
 
 def listing(path: Path) -> tuple[list[Path], list[str]]:
     """The members, and a warning if files of another format could be the stack as well."""
-    visible = [file for file in _found(path) if not file.name.startswith(".") and not file.is_dir()]
+    found = path.iterdir() if path.is_dir() else matches_of(path)
+    visible = each_pair_once([one for one in found if not (one.match(".*") or one.is_dir())])
     kinds = [[file for file in visible if file.name.lower().endswith(kind)] for kind in STACKED]
     kinds = [files for files in kinds if files]
     # Cellpose leaves one of these beside each image.
@@ -46,15 +46,3 @@ def listing(path: Path) -> tuple[list[Path], list[str]]:
         for files in rivals[:1]
     ]
     return in_order(chosen), doubts
-
-
-def _found(path: Path) -> list[Path]:
-    if path.is_dir():
-        return list(path.iterdir())
-    # The part that exists is literal, even if it has brackets in its name.
-    base = next((parent for parent in path.parents if parent.is_dir()), Path())
-    pattern = str(path.relative_to(base))
-    found = [base / name for name in glob.glob(pattern, root_dir=base, recursive=True)]  # noqa: PTH207
-    if not found:
-        raise FileNotFoundError(errno.ENOENT, "No such file or folder", str(path))
-    return found

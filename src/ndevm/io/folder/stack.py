@@ -22,6 +22,8 @@ from ndevm.io.formats import TIFF
 from ndevm.io.source import Source, extent
 from ndevm.io.units import LENGTHS, Calibration, converted
 
+_TIME_LABELS = ("t", "time", "tp", "frame")
+
 
 def open_folder(path: Path, open_file: Callable[[Path], Source]) -> Source:
     files, doubts = listing(path)
@@ -35,7 +37,10 @@ def open_folder(path: Path, open_file: Callable[[Path], Source]) -> Source:
             )
         return first.with_warnings(*doubts)
     opened = [first, *reported("Opening", map(open_file, files[1:]), len(files) - 1)]
-    planes, left_out = _of_one_shape(dict(zip(names_of(files), opened, strict=True)))
+    names = names_of(files)
+    if label_of_run(names) not in _TIME_LABELS:
+        opened = [*map(_without_padded_z, opened)]
+    planes, left_out = _of_one_shape(dict(zip(names, opened, strict=True)))
     names, sources = list(planes), list(planes.values())
     doubts += left_out + check_numbering(path, names)
     doubts += [
@@ -52,12 +57,22 @@ def open_folder(path: Path, open_file: Callable[[Path], Source]) -> Source:
     return _stacked(names, sources).with_warnings(*doubts, *warning)
 
 
+def _without_padded_z(source: Source) -> Source:
+    """A volume format stores a slice as a volume that is one voxel deep."""
+    frame = source.frame
+    if frame.axes != "ZYX" or frame.padded != (0,):
+        return source
+    plane = source.reshaped(frame.take([1, 2]))
+    steps = source.steps or {one: (step, frame.unit) for one, step in zip("ZYX", frame.spacing)}
+    return replace(plane, steps=steps, positions={"Z": (frame.origin[0], frame.unit)})
+
+
 def _of_one_shape(sources: dict[Name, Source]) -> tuple[dict[Name, Source], list[str]]:
     """Leave out a file that is neither named nor shaped like the planes. Refuse other misfits."""
     odd = set(strays(list(sources)))
     regular = [source for name, source in sources.items() if name not in odd]
-    if not all(source.colour for source in regular):
-        # A program that packs PNG files stores some slices as grey and others as RGB.
+    if len({one.colour and one.frame.shape[one.colour.axis] for one in regular}) > 1:
+        # A program that packs PNG files stores some slices as grey, and others as RGB or RGBA.
         sources = {
             name: as_grey(one, name.file, one.colour) if one.colour and name not in odd else one
             for name, one in sources.items()
@@ -110,6 +125,12 @@ def _frame(names: Sequence[Name], sources: Sequence[Source]) -> tuple[Frame, dic
         if letter in "ZYX" and plane.unit and not sources[0].steps:
             stated.offer({letter: step}, plane.unit)
     stated.steps = {**sources[0].steps, **stated.steps}
+    # An oriented slice knows the depth of the volume that it came from.
+    lies = plane.orientation
+    if lies and lies.axes[2] is None and "Z" not in letters:
+        depth, step = lies.absent[2]
+        stated.place({"Z": depth}, plane.unit)
+        stated.offer({"Z": step} if step != 1 else {}, plane.unit)
     if "Z" not in letters and (depths := _even_step(sources)):
         stated.steps.setdefault("Z", depths)
     new = _new_letter(letters, label_of_run(names), stated)
@@ -121,6 +142,9 @@ def _frame(names: Sequence[Name], sources: Sequence[Source]) -> tuple[Frame, dic
         spacing = (converted(step, unit, plane.unit), *plane.spacing)
         origin = (stated.position("Z", plane.unit or unit), *plane.origin)
         frame = frame.overridden(spacing=spacing, unit=plane.unit or unit, origin=origin)
+        if (lies := frame.orientation) and lies.axes[2] is None:
+            axes, absent = (*lies.axes[:2], 0), (*lies.absent[:2], (0.0, 1.0))
+            frame = replace(frame, orientation=replace(lies, axes=axes, absent=absent))
     # A folder with one plane has the new axis only because it is a folder.
     padded = (0, *frame.padded) if len(sources) == 1 else frame.padded
     return replace(frame, padded=padded), stated.steps
@@ -129,7 +153,7 @@ def _frame(names: Sequence[Name], sources: Sequence[Source]) -> tuple[Frame, dic
 def _new_letter(letters: str, label: str, stated: Calibration) -> str | None:
     free = [letter for letter in "ZT" if letters and letter not in letters]
     if len(free) == 2 and "T" in stated.steps:
-        is_timed = label in ("t", "time", "tp", "frame")
+        is_timed = label in _TIME_LABELS
         if is_timed or ("Z" not in stated.steps and label not in ("z", "slice", "plane")):
             return "T"
     return free[0] if free else None

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndevm.core.errors import EVMError
+from ndevm.core.frame import Frame
+from ndevm.core.jit import Floats
 from ndevm.core.progress import reported
 from ndevm.io.output.atomic import atomic_file
 from ndevm.io.paths import PathLike, as_path, mesh_format
+from ndevm.io.volumes.placement import placement_of
 
 _ROWS_AT_ONCE = 1 << 17
 
@@ -22,19 +25,43 @@ class _Surface:
     points: NDArray[np.float64]
     triangles: NDArray[Any]
     labels: NDArray[Any] | None
+    note: str
 
 
 def write_mesh(path: PathLike, mesh: Any) -> None:
     """Write what `EVM.mesh` or `Components.mesh` returned. The suffix chooses the format."""
     writers = {".ply": _write_ply, ".stl": _write_stl, ".obj": _write_obj}
     write = writers[mesh_format(as_path(path))]
-    order = [mesh.axes.index(axis) for axis in "XYZ"] if _is_xyz(mesh.axes) else [2, 1, 0]
-    points = (np.asarray(mesh.vertices, np.float64) * mesh.spacing)[:, order]
-    # An odd permutation of the axes is a mirror, which would turn the surface inside out.
-    is_mirrored = (order[1] - order[0]) % 3 == 2
+    lies = mesh._frame and mesh._frame.orientation
+    steps, corner = _in_world(mesh._frame) if lies else _along_axes(mesh)
+    points = np.asarray(mesh.vertices, np.float64) @ steps + corner
+    # A mirror would turn the surface inside out.
+    is_mirrored = np.linalg.slogdet(steps).sign < 0
     triangles = mesh.triangles[:, ::-1] if is_mirrored else mesh.triangles
+    # 3D Slicer looks for these words, and takes a file without them as LPS.
+    note = f"SPACE={lies.world[:3]}" if lies and lies.world else ""
     with atomic_file(path) as file:
-        write(file, _Surface(points, triangles, mesh.labels))
+        write(file, _Surface(points, triangles, mesh.labels, note))
+
+
+def _along_axes(mesh: Any) -> tuple[Floats, Floats]:
+    """The x, y and z of a step along each axis, and of the first voxel's outer corner.
+
+    That corner is at the origin and not half a voxel before it, since it has always been at 0
+    for an origin of 0, and the meshes of tiles and crops have to fit that one.
+    """
+    order = [mesh.axes.index(axis) for axis in "XYZ"] if _is_xyz(mesh.axes) else [2, 1, 0]
+    origin = mesh._frame.origin if mesh._frame else np.zeros(3)
+    return np.diag(mesh.spacing)[:, order], np.take(origin, order)
+
+
+def _in_world(frame: Frame) -> tuple[Floats, Floats]:
+    """The same for an oriented volume, on whose voxels the mesh then lies exactly."""
+    place, steps = placement_of(frame), np.zeros((3, 3))
+    for axis, column in zip(place.space, place.affine[:3].T):
+        # Time or channels can be the third axis of a section's mesh.
+        steps[place.others.pop() if axis is None else axis] = column
+    return steps, place.affine[:3, 3] - steps.sum(axis=0) / 2
 
 
 def _is_xyz(axes: str | None) -> bool:
@@ -49,7 +76,12 @@ def _batches(rows: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 def _write_ply(file: BinaryIO, surface: _Surface) -> None:
     fields: list[Any] = [("point", "<f8", 3)]
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(surface.points)}"]
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        *[f"comment {surface.note}"] * bool(surface.note),
+    ]
+    header.append(f"element vertex {len(surface.points)}")
     header += [f"property double {axis}" for axis in "xyz"]
     if surface.labels is not None:
         if (largest := surface.labels.max(initial=0)) >= 2**32:
@@ -70,7 +102,9 @@ def _write_ply(file: BinaryIO, surface: _Surface) -> None:
 
 
 def _write_stl(file: BinaryIO, surface: _Surface) -> None:
-    file.write(b"ndevm".ljust(80) + len(surface.triangles).to_bytes(4, "little"))
+    file.write(
+        f"ndevm {surface.note}".encode().ljust(80) + len(surface.triangles).to_bytes(4, "little")
+    )
     layout = [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")]
     for triangles in _batches(surface.triangles):
         corners = surface.points[triangles]
@@ -86,6 +120,7 @@ def _write_obj(file: BinaryIO, surface: _Surface) -> None:
     def fill_in(template: str, numbers: NDArray[Any]) -> None:
         file.write((template % tuple(numbers.ravel().tolist())).encode())
 
+    file.write(f"# {surface.note}\n".encode() * bool(surface.note))
     face = "f %d %d %d\n"
     for points in _batches(surface.points):
         fill_in("v %r %r %r\n" * len(points), points)

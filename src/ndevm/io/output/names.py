@@ -1,13 +1,11 @@
 """The inputs of a batch, and the names that their outputs take from them."""
 
-import errno
-import glob
 import re
 from pathlib import Path
 
 from ndevm.core.errors import EVMError
-from ndevm.io.formats import BMP, PNG, suffix_of
-from ndevm.io.paths import PathLike, as_path, is_zarr
+from ndevm.io.formats import BMP, PNG, each_pair_once, suffix_of
+from ndevm.io.paths import PathLike, as_path, is_zarr, matches_of
 
 
 def images_in(path: PathLike) -> list[Path]:
@@ -16,16 +14,11 @@ def images_in(path: PathLike) -> list[Path]:
     if path.is_file() or is_zarr(path):
         return [path]
     if path.is_dir():
-        found = [entry for entry in path.iterdir() if is_zarr(entry) or _is_image(entry)]
+        found = each_pair_once([one for one in path.iterdir() if is_zarr(one) or _is_image(one)])
         # Beside other images, a picture is a preview or an overview.
         found = [one for one in found if suffix_of(one) not in PNG.suffixes + BMP.suffixes] or found
     else:
-        # The part that exists is literal, even if it has brackets in its name.
-        base = next((parent for parent in path.parents if parent.is_dir()), Path())
-        names = glob.glob(str(path.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
-        if not names:
-            raise FileNotFoundError(errno.ENOENT, "No such file or folder", str(path))
-        found = [base / name for name in names if (base / name).is_dir() or _is_image(base / name)]
+        found = each_pair_once([one for one in matches_of(path) if one.is_dir() or _is_image(one)])
     if not (visible := [entry for entry in found if not entry.name.startswith(".")]):
         raise EVMError(f"{path} holds no images.")
     return sorted(visible, key=_natural_order)

@@ -1,5 +1,6 @@
 """The OME-XML of a TIFF: where it is kept, the files that it ties together, and its images."""
 
+import codecs
 import copy
 import math
 import os
@@ -47,7 +48,9 @@ class OmeXml:
     @classmethod
     def _inside(cls, path: Path) -> Self | None:
         if path.suffix.lower() == COMPANION_SUFFIX:
-            text = path.read_bytes().decode("utf-8-sig", errors="replace")
+            content = path.read_bytes()
+            is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
         else:
             with tifffile.TiffFile(path, is_lsm=False) as tiff:
                 text = tiff.ome_metadata or ""

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndevm.core.frame import Frame
-from ndevm.io.letters import POSITIONS, with_padding_marked
+from ndevm.io.letters import AXIS_WORDS, POSITIONS, with_padding_marked
 from ndevm.io.units import Calibration
 
 _KNOWN_VERSION = re.compile(r"0\.[1-6](?!\d)")
 _BY_TYPE = {"time": "T", "channel": "C"}
-_BY_NAME = {"time": "T", "frame": "T", "channel": "C", "channels": "C", "ch": "C"}
 _POSITION = re.compile(r"pos|tile|site|field|fov|scene|series|well|stage|mosaic", re.IGNORECASE)
 
 # The step along each axis, and the position of the first voxel's centre.
@@ -134,7 +133,7 @@ def _letters(axes: list[dict[str, Any]]) -> str:
 
 def _letter(name: str, kind: str | None) -> str:
     """By the type, and else by the name, so that "tile" does not pass for time."""
-    if letter := _BY_TYPE.get(kind or "") or _BY_NAME.get(name.lower()):
+    if letter := _BY_TYPE.get(kind or "") or AXIS_WORDS.get(name.lower()):
         return letter
     first = name[0].upper()
     if kind != "space" and _POSITION.search(f"{name} {kind}"):

@@ -1,5 +1,6 @@
 """Open an OME-Zarr image (NGFF up to 0.6) at full resolution, or a plain Zarr array."""
 
+import itertools
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from ndevm.core.frame import Frame
 from ndevm.io import frame_record
 from ndevm.io.formats import ZARR
 from ndevm.io.letters import in_own_order
+from ndevm.io.paths import is_zarr
 from ndevm.io.source import Source, blamed_on, check_only_series, choose_series, plain_axes
 from ndevm.io.zarr.ngff import described
 
@@ -36,6 +38,8 @@ def open_zarr(path: Path, series: int | None) -> Source:
         root = zarr.open(path.absolute(), mode="r")
         if isinstance(root, zarr.Array):
             check_only_series(path, root.shape, series)
+            if level := _level_at(path):
+                return _image(path, *level)
             return _source(path, root, Frame.checked(root.shape, plain_axes(root.ndim)))
         images = _images(root)
         if not images:
@@ -45,13 +49,27 @@ def open_zarr(path: Path, series: int | None) -> Source:
         names = [group.path or "the image" for group, _ in images]
         index, warnings = choose_series(path, names, series)
         group, multiscale = images[index]
-        array = group[multiscale["datasets"][0]["path"]]
-        version = _attributes(group).get("version", multiscale.get("version"))
-        frame, steps, doubts = described(array.shape, multiscale, version)
-        source = replace(_source(path, array, frame), steps=steps)
-        if own := _as_recorded(source, group.attrs.get("ndevm")):
-            return own.with_warnings(*warnings)
-        return source.with_warnings(*warnings, *(f"{path} {doubt}" for doubt in doubts))
+        return _image(path, group, multiscale, group.attrs.get("ndevm")).with_warnings(*warnings)
+
+
+def _image(path: Path, group: Any, multiscale: dict[str, Any], record: Any = None) -> Source:
+    array = group[multiscale["datasets"][0]["path"]]
+    version = _attributes(group).get("version", multiscale.get("version"))
+    frame, steps, doubts = described(array.shape, multiscale, version)
+    source = replace(_source(path, array, frame), steps=steps)
+    return _as_recorded(source, record) or source.with_warnings(*(f"{path} {x}" for x in doubts))
+
+
+def _level_at(path: Path) -> tuple[Any, dict[str, Any]] | None:
+    """If this array is a level of an image: its group, and a description of that level alone."""
+    folder = path.resolve()
+    for parent in itertools.takewhile(is_zarr, folder.parents):
+        group = import_zarr().open(parent, mode="r")
+        for multiscale in _attributes(group).get("multiscales", []):
+            for level in multiscale.get("datasets", []):
+                if parent / level["path"] == folder:
+                    return group, multiscale | {"datasets": [level]}
+    return None
 
 
 def _attributes(group: Any) -> Any:

@@ -4,7 +4,7 @@ The faces are cut into large rectangles. Each rectangle's sides are then split a
 another rectangle that lies on them, so that no T-junction is left.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ class Mesh:
     spacing: tuple[float, ...]
     axes: str | None
     unit: str | None
+    # For placing it in a file.
+    _frame: Frame | None = field(default=None, repr=False, compare=False)
 
 
 def mesh(forest: Sections, frame: Frame, ids: Ids | None = None, smooth: bool = False) -> Mesh:
@@ -56,7 +58,7 @@ def mesh(forest: Sections, frame: Frame, ids: Ids | None = None, smooth: bool = 
         raise EVMError(f"A mesh needs 3 axes, but shape {frame.shape} has {frame.ndim}. {way_out}")
     vertices, triangles, tree = (smooth_surface if smooth else _exact_surface)(forest, frame.shape)
     labels = None if ids is None else ids[tree]
-    return Mesh(vertices, triangles, labels, frame.spacing, frame.axes, frame.unit)
+    return Mesh(vertices, triangles, labels, frame.spacing, frame.axes, frame.unit, frame)
 
 
 def _exact_surface(forest: Sections, shape: tuple[int, ...]) -> tuple[Ints, Ints, Ints]:

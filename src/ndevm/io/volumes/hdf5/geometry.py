@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ndevm.core.frame import Frame
-from ndevm.io.letters import with_padding_marked
+from ndevm.io.letters import AXIS_WORDS, with_padding_marked
 from ndevm.io.source import plain_axes
 from ndevm.io.units import Calibration
 
@@ -20,7 +20,7 @@ def geometry_of(dataset: Any) -> bytes:
 
 def frame_of(path: Path, dataset: Any) -> tuple[Frame, Calibration, list[str]]:
     attributes, calibration, doubts = dataset.attrs, Calibration(), []
-    axes = _letters([axis.label for axis in dataset.dims], dataset.ndim)
+    axes = _letters(_labels(attributes), dataset.ndim)
     if "axistags" in attributes:
         try:
             axes, calibration = _tagged(attributes, dataset.ndim)
@@ -35,6 +35,13 @@ def frame_of(path: Path, dataset: Any) -> tuple[Frame, Calibration, list[str]]:
             doubts.append(f"{path} has a voxel size and no names for its axes. Give spacing=.")
         return Frame.checked(dataset.shape), calibration, doubts
     return with_padding_marked(calibration.frame(dataset.shape, axes, axes)), calibration, doubts
+
+
+def _labels(attributes: Any) -> list[str]:
+    """From the attribute, since `dataset.dims` crashes the process on text of a fixed length."""
+    stored = np.ravel(attributes.get("DIMENSION_LABELS", ())).tolist()
+    labels = (one.decode("latin-1") if isinstance(one, bytes) else str(one) for one in stored)
+    return [AXIS_WORDS.get(label.lower(), label) for label in labels]
 
 
 def _letters(keys: list[str], ndim: int) -> str | None:

@@ -1,6 +1,7 @@
 """Open one dataset of an HDF5 file."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -18,6 +19,8 @@ from ndevm.io.source import Source, StoredFile, blamed_on, choose_series, damage
 from ndevm.io.volumes.hdf5.geometry import frame_of, geometry_of
 from ndevm.io.volumes.record import as_recorded
 
+# Where BigDataViewer describes its pyramid, and ITK its axes. They would sort before the voxels.
+_TABLES = re.compile(r"/s\d+/(resolutions|subdivisions)|/ITKImage/\d+/Directions")
 # A dataset that was never written reads as its fill value, and a tiny file could claim any size.
 _LARGEST_UNWRITTEN = 1 << 32
 
@@ -78,11 +81,13 @@ def _images(path: Path, file: Any) -> Iterator[tuple[str, Any]]:
         seen.add(item)
         if isinstance(item, h5py.Group):
             waiting += [f"{name}/{child}" for child in sorted(item, reverse=True)]
-        elif isinstance(item, h5py.Dataset) and item.ndim > 1 and item.size and _is_numeric(item):
+        elif isinstance(item, h5py.Dataset) and _is_image(name, item):
             yield name, item
 
 
-def _is_numeric(dataset: Any) -> bool:
+def _is_image(name: str, dataset: Any) -> bool:
+    if dataset.ndim < 2 or not dataset.size or _TABLES.fullmatch(name):
+        return False
     with suppress(TypeError, ValueError):  # NumPy has no such type.
         return dataset.dtype.kind in "biuf"
     return False

@@ -43,11 +43,12 @@ def open_mrc(path: Path, series: int | None) -> Source:
         offset = len(head) + int(header["nsymbt"])
         stream = stream_of(path, offset + byte_count(path, shape, dtype))
         source = raster_source(path, shape, dtype, [Part(stream, offset)])
-        frame, steps = _frame(header, shape, imod)
+        frame, steps, origin = _frame(header, shape, imod)
     check_only_series(path, shape, series)
     colour = Colour(len(shape) - 1, 3) if header["mode"] == _RGB else None
     stated = {letter: (step, "Å") for letter, step in steps.items()}
-    source = replace(source, frame=frame, colour=colour, steps=stated)
+    positions = {letter: (place, frame.unit) for letter, place in origin.items()}
+    source = replace(source, frame=frame, colour=colour, steps=stated, positions=positions)
     return source.with_warnings(*skew_warnings(path, _squareness(header["cellb"].tolist())))
 
 
@@ -88,7 +89,9 @@ def _shape(path: Path, header: Any) -> tuple[int, ...]:
     return plane if (header["ispg"], sections) == (IMAGES, 1) else (sections, *plane)
 
 
-def _frame(header: Any, shape: tuple[int, ...], imod: int | None) -> tuple[Frame, dict[str, float]]:
+def _frame(
+    header: Any, shape: tuple[int, ...], imod: int | None
+) -> tuple[Frame, dict[str, float], dict[str, float]]:
     """The start is given by column, row and section, and all else by x, y and z."""
     along = [abs(int(header[name])) for name in ("mapc", "mapr", "maps")]
     letters = "".join("XYZ"[one - 1] for one in along) if sorted(along) == [1, 2, 3] else "XYZ"
@@ -108,7 +111,7 @@ def _frame(header: Any, shape: tuple[int, ...], imod: int | None) -> tuple[Frame
     axes = f"T{letters[::-1]}{'S' if header['mode'] == _RGB else ''}"[-len(shape) :]
     spacing, place = [steps.get(one, 1) for one in axes], [origin.get(one, 0) for one in axes]
     frame = Frame.checked(shape, axes, spacing, "Å" if steps else None, origin=place)
-    return with_padding_marked(frame), steps
+    return with_padding_marked(frame), steps, origin
 
 
 def _rounded(number: float) -> float:

@@ -20,6 +20,7 @@ WORLDS = {
     "LAS": "left-anterior-superior",
     "LPS": "left-posterior-superior",
 }
+WORLDS |= {f"{one}T": f"{name}-time" for one, name in WORLDS.items()}
 _COLOURS = ("rgb-color", "rgba-color", "3-color", "4-color")
 _ANY_KIND = ("domain", "space", "???", "none")
 
@@ -74,12 +75,19 @@ def _placed(header: Header, frame: Frame, space: list[int], affine: Floats) -> F
         raise damaged(header.path, "its space directions are not independent")
     frame = placement.placed(frame, space, affine)
     assert frame.orientation
-    name = header.fields.get("space", "").lower().replace("_", "-").replace(" ", "-")
-    world = next((one for one in WORLDS if name.startswith((one.lower(), WORLDS[one]))), None)
+    world = _world(header.fields)
     is_upright = frame.orientation.directions == UPRIGHT
     if is_upright and not world and not any(place for place, _ in frame.orientation.absent):
         return replace(frame, orientation=None)
     return replace(frame, orientation=replace(frame.orientation, world=world))
+
+
+def _world(fields: dict[str, Any]) -> str | None:
+    name = fields.get("space", "").lower().replace("_", "-").replace(" ", "-")
+    if not name:
+        # ITK works in LPS, and says so only in three dimensions.
+        return {2: "LPS", 4: "LPST"}.get(fields.get("spacedimension", 0))
+    return next((one for one in WORLDS if name in (one.lower(), WORLDS[one])), None)
 
 
 def _vectors(fields: dict[str, Any]) -> dict[int, Floats]:

@@ -23,7 +23,16 @@ _PER_AXIS = (
     "kinds",
 )
 _GEOMETRY = (*_PER_AXIS, "space", "space units", "space origin", "space directions")
-_STORAGE = ("dimension", "type", "encoding", "endian", "data file", "line skip", "byte skip")
+_STORAGE = (
+    "dimension",
+    "space dimension",
+    "type",
+    "encoding",
+    "endian",
+    "data file",
+    "line skip",
+    "byte skip",
+)
 # The specification lets a name go without its space.
 _FIELDS = {name.replace(" ", ""): name for name in _GEOMETRY + _STORAGE} | {"centers": "centerings"}
 _LONGEST_HEADER = 1 << 24
@@ -74,7 +83,7 @@ def _lines(file: BinaryIO) -> Iterator[str]:
         if file.tell() >= _LONGEST_HEADER:
             raise ValueError("its header does not end")
         try:
-            yield line.decode()
+            yield line.decode("utf-8-sig")
         except UnicodeDecodeError:
             yield line.decode("latin-1")
 

@@ -28,15 +28,17 @@ _SPELLINGS = {"µm": "um", "µs": "us", "Å": "angstrom"}
 def write_nrrd(path: Path, pixels: Pixels) -> None:
     frame = pixels.frame
     place = placement_of(frame)
-    world = frame.orientation.world if frame.orientation else None
-    dimension = _world_dimension(place, world)
+    world, dimension = _world(frame, place)
     # ITK wants as many axes in space as the world has, so a section gets one of length 1.
     order: list[int | None] = [None] * place.space[:dimension].count(None) + [*range(frame.ndim)]
     lines = ["NRRD0005", *_storage(frame, order, pixels.dtype)]
     if dimension:
         lines += [f"space: {WORLDS[world]}" if world else f"space dimension: {dimension}"]
-        lines += _in_space(frame, order, place, dimension)
-    lines += _outside_space(frame, order, place.others)
+    if dimension == 4:
+        lines += _in_space_and_time(frame, place)
+    else:
+        lines += _in_space(frame, order, place, dimension) if dimension else []
+        lines += _outside_space(frame, order, place.others)
     header = parsed_header(path, io.BytesIO("\n".join(lines).encode()))
     if None in order or frame_of(header) != frame:
         record = record_of(frame, order, geometry_of(header))
@@ -51,10 +53,17 @@ def write_nrrd(path: Path, pixels: Pixels) -> None:
                 write_raster(detached, b"", pixels, order, compressed=True)
 
 
-def _world_dimension(place: Placement, world: str | None) -> int:
+def _world(frame: Frame, place: Placement) -> tuple[str | None, int]:
+    """The name of the world and the number of its axes, such that ITK sees the source's shape."""
+    world = frame.orientation.world if frame.orientation else None
     count = 3 - place.space.count(None)
-    is_flat = not (world or place.affine[count:3, [*range(count), 3]].any())
-    return count if is_flat else 3
+    if world and world.endswith("T"):
+        if count == 3 and place.others == [0] and frame.name(0) == "T":
+            return world, 4
+        world = world[:3]
+    is_flat = not place.affine[count:3, [*range(count), 3]].any()
+    is_plane_of_itk = (world, count) == ("LPS", 2) and place.affine[2, 2] == 1
+    return (None, count) if is_flat and (not world or is_plane_of_itk) else (world, 3)
 
 
 def _storage(frame: Frame, order: list[int | None], dtype: np.dtype[Any]) -> list[str]:
@@ -80,6 +89,18 @@ def _in_space(frame: Frame, order: list[int | None], place: Placement, dimension
     if unit := _unit(frame.unit):
         lines.append(f"space units: {_quoted([unit] * dimension)}")
     return lines
+
+
+def _in_space_and_time(frame: Frame, place: Placement) -> list[str]:
+    directions = np.diag([1, 1, 1, frame.spacing[0]])
+    directions[:3, :3] = place.affine[:3, :3].T
+    units = [_unit(frame.unit)] * 3 + [_unit(frame.time_unit)]
+    return [
+        f"space directions: {' '.join(map(_vector, directions))}",
+        f"space origin: {_vector([*place.affine[:3, 3], frame.origin[0]])}",
+        *[f"space units: {_quoted(units)}"] * any(units),
+        "kinds: domain domain domain time",
+    ]
 
 
 def _outside_space(frame: Frame, order: list[int | None], others: list[int]) -> list[str]:

@@ -45,10 +45,13 @@ def picture_source(
 
 def palette_doubts(path: Path, palette: NDArray[np.uint8]) -> list[str]:
     """Programs that shrink files put a grey image's values into a palette, in any order."""
-    rises = np.diff(np.trim_zeros(palette[:, 0], "b").astype(int))
-    if (palette != palette[:, :1]).any() or not ((rises > 0).any() and (rises < 0).any()):
+    # Black at the end may only fill the palette up.
+    greys = np.trim_zeros(palette[:, 0], "b").astype(int)
+    is_ramp = not greys[:1].any() and (np.diff(greys) >= 0).all()
+    is_inverted_lut = (np.diff(greys) <= 0).all() and (len(palette) == 2 or len(greys) > 128)
+    if is_ramp or is_inverted_lut or (palette != palette[:, :1]).any():
         return []
     return [
-        f"{path} has a palette of greys in no order, and its indices are read. If it is a grey "
-        "image, save it again as 8-bit grey."
+        f"{path} has a palette of greys that do not rise from black, and its indices are read. "
+        "If it is a grey image, save it again as 8-bit grey."
     ]
