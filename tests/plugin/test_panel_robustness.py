@@ -115,8 +115,6 @@ def test_rgb_multiscale_dask_and_float_layers(user, blocks):
         lambda: viewer.add_image(expected.astype(np.float32)),
         lambda: viewer.add_image(with_gaps, contrast_limits=(0, 1)),
     ):
-        viewer.layers.clear()
-        user.wait()
         add()
         np.testing.assert_array_equal(user.label().data, expected)
         assert len(user.overlay(Overlay.OUTLINES).faces) == 2 * 8

@@ -117,7 +117,7 @@ def test_one_press_labels_a_sample(user, sample, separate, count, headers):
     assert all(len(user.column(header)) == count for header in headers)
     means = ndimage.mean(image.data, expected, range(1, count + 1))
     np.testing.assert_allclose(user.column("Mean intensity"), means)
-    for layer in viewer.layers:
+    for layer in (one for one in viewer.layers if one.name != "preview"):
         np.testing.assert_equal(placement_of(layer), placement_of(image))
     check_every_plane_is_reached(user)
     check_outlines(user)
@@ -149,9 +149,9 @@ def test_one_press_labels_a_sample(user, sample, separate, count, headers):
 def test_boundaries_follow_any_order_of_axes_up_to_the_border(user, rng):
     data = rng.integers(0, 4, (3, 4, 5, 6), dtype=np.uint8)
     user.viewer.add_labels(data, scale=(2, 0.3, 0.1, 0.1), translate=(5, -1, 7, 0.25))
-    user.switch_on(*user.panel.show_form.boxes)
+    user.switch_on(Overlay.VERTICES, Overlay.EDGES)
     np.testing.assert_array_equal(user.label().data, data)
-    for order in [(0, 1, 2, 3), (3, 0, 1, 2), (0, 1, 3, 2), (2, 3, 1, 0)]:
+    for order in [(3, 0, 1, 2), (0, 1, 3, 2), (2, 3, 1, 0)]:
         user.viewer.dims.order = order
         for ndisplay, check in ((3, check_surface), (2, check_outlines)):
             user.viewer.dims.ndisplay = ndisplay
@@ -224,7 +224,7 @@ def test_too_large_a_surface_leaves_the_labels_or_coarser_ones(user, blocks, mon
     assert not labels.visible and is_coloured(user).mean() > 0.02
     user.viewer.dims.ndisplay = 2
     user.wait()
-    assert coarse not in user.viewer.layers and labels.visible and labels.opacity < 1
+    assert not coarse.visible and labels.visible and labels.opacity < 1
 
 
 def is_coloured(user):

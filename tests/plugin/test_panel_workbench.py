@@ -99,7 +99,7 @@ def test_a_change_reruns_from_its_step_on_and_each_step_can_be_seen(user, blocks
     assert not labels.visible
 
     user.label()
-    assert len(applied) == 7 and labels.visible and "step 3: dilate" not in user.viewer.layers
+    assert len(applied) == 7 and labels.visible and not user.viewer.layers["preview"].visible
     np.testing.assert_array_equal(labels.data, ndimage.label(near, np.ones((3, 3, 3)))[0])
     user.open_step(3, on_tick=True)
     np.testing.assert_array_equal(labels.data > 0, filled)

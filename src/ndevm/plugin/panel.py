@@ -83,6 +83,7 @@ class Panel(QWidget):
     @property
     def busy(self) -> bool:
         is_waiting = self.session.busy or self.preview.pending.isActive()
+        is_waiting |= self.scene.building.isActive()
         return is_waiting or any(runner.busy for runner in self._runners)
 
     def sizeHint(self) -> QSize:
@@ -126,6 +127,7 @@ class Panel(QWidget):
         self.scene.overlay_removed.connect(self.show_form.switch_off)
         self.results.paint_asked.connect(self._copy_to_paint)
         session.layer_changed.connect(self._describe_layer)
+        session.layer_changed.connect(self.preview.tidy)
         session.changed.connect(self._refresh)
         session.ran.connect(self._present)
         session.failed.connect(self.status.complain)

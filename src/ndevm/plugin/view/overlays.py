@@ -14,7 +14,6 @@ from ndevm.plugin.view.placing import Placing, in_view_only
 _OUTLINE_PIXELS = 1.8
 _DOTS = {Overlay.VERTICES: ("#ffe14d", 6), Overlay.CONTACTS: ("#ff2d55", 11)}
 _WHITE = (1, 1, 1, 1)
-_SWITCHED = [overlay for overlay in Overlay if overlay is not Overlay.COARSE]
 
 
 class Overlays:
@@ -37,21 +36,39 @@ class Overlays:
     def removed_by_user(self) -> list[Overlay]:
         return [overlay for overlay in self._kept if self.layer(overlay) is None]
 
-    def keep(self, wanted: set[Overlay], labels: Any, placing: Placing) -> None:
-        """Have exactly the wanted layers, lying over `labels`."""
-        self._kept = wanted - {Overlay.SURFACE} if labels.ndim == 2 else wanted
+    def keep(self, wanted: set[Overlay], labels: Any, placing: Placing) -> bool:
+        """Have exactly the wanted layers, lying over `labels`, and say whether that is done.
+
+        napari takes a tenth of a second for a new layer, so a call makes at most one.
+        """
         self._labels, self._placing, layers = labels, placing, self._viewer.layers
-        for overlay in _SWITCHED:
+        is_solid = self._viewer.dims.ndisplay == 3 or self.layer(Overlay.SURFACE) is not None
+        wanted = wanted if labels.ndim > 2 and is_solid else wanted - {Overlay.SURFACE}
+        self._kept &= wanted
+        for overlay in Overlay:
             layer = self.layer(overlay)
-            if layer is not None and (overlay not in self._kept or layer.ndim != labels.ndim):
+            is_wanted = overlay in wanted or overlay is Overlay.COARSE
+            if layer is not None and not (is_wanted and layer.ndim == labels.ndim):
+                self._kept.discard(overlay)
                 layers.remove(layer)
                 layer = None
-            if overlay in self._kept and layer is None:
-                owned.add(self._viewer, _new_layer(overlay, labels), overlay)
-            elif layer is not None:
+            if layer is None and overlay in wanted:
+                self._add(_new_layer(overlay, labels), overlay)
+                self._kept.add(overlay)
+                return False
+            if layer is not None and (overlay is not Overlay.COARSE or not layer.visible):
                 owned.lay(layer, placement_of(labels))
                 if layers.index(layer) < layers.index(labels):
                     layers.move(layers.index(layer), len(layers))
+        return True
+
+    def _add(self, layer: Any, overlay: Overlay) -> None:
+        """Under the overlays that follow it, which napari then draws over it."""
+        layers, order = self._viewer.layers, list(Overlay)
+        later = [self.layer(one) for one in order[order.index(overlay) + 1 :]]
+        places = [layers.index(one) for one in later if one is not None]
+        is_above = places and min(places) > layers.index(self._labels)
+        owned.add(self._viewer, layer, overlay, at=min(places) if is_above else None)
 
     def clear(self) -> None:
         self._kept, self._labels, self._segments = set(), None, None
@@ -123,11 +140,12 @@ class Overlays:
             layer.editable = False
 
     def _show_coarse(self, drawing: Drawing) -> None:
+        """Once made, the layer stays: to remove one, napari collects garbage for a long time."""
         layer, labels = self.layer(Overlay.COARSE), self._labels
-        if layer is not None and (drawing.coarse is None or layer.ndim != labels.ndim):
-            self._viewer.layers.remove(layer)
-            layer = None
         if drawing.coarse is None:
+            if layer is not None and layer.data.size > 1:
+                layer.visible, layer.data = False, np.zeros((1,) * layer.ndim, layer.data.dtype)
+                owned.lay(layer, placement_of(labels))
             return
         displayed = navigation.view_of(self._viewer, labels).displayed
         placement = in_view_only(placement_of(labels), self._placing.shape, displayed, drawing.step)
@@ -135,14 +153,11 @@ class Overlays:
         if layer is None:
             look = {"name": Overlay.COARSE.value, "opacity": 1, "colormap": labels.colormap}
             layer = Labels(data, visible=False, **look, **placement)
-            owned.add(self._viewer, layer, Overlay.COARSE)
-            layers = self._viewer.layers
-            layers.move(layers.index(layer), layers.index(labels) + 1)
-            layer.visible = True
+            self._add(layer, Overlay.COARSE)
         else:
-            layer.data = data
+            layer.visible, layer.data = False, data
             owned.lay(layer, placement)
-        layer.editable = False
+        layer.visible, layer.editable = True, False
 
 
 def _no_surface(ndim: int) -> tuple[Any, Any]:

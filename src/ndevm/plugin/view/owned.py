@@ -26,13 +26,15 @@ def is_result(layer: Any, but_not_of: Any = None) -> bool:
     return isinstance(role, tuple) and role[1] != getattr(but_not_of, "unique_id", None)
 
 
-def add(viewer: Any, layer: Any, role: Hashable, select: bool = False) -> None:
+def add(
+    viewer: Any, layer: Any, role: Hashable, select: bool = False, at: int | None = None
+) -> None:
     """Unless it is to be selected, the user's layer keeps the controls and the mouse."""
     _ROLES[layer] = role
     # To select the user's layer again would be slow, and raises in 3D if the mouse has not moved.
     viewer.layers._activate_on_insert = select
     try:
-        viewer.layers.append(layer)
+        viewer.layers.insert(len(viewer.layers) if at is None else at, layer)
     finally:
         viewer.layers._activate_on_insert = True
 

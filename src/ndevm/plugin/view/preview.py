@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Image, Labels
-from napari.utils.colormaps import CyclicLabelColormap
+from napari.layers import Image
 from numpy.typing import NDArray
 from qtpy.QtCore import QObject, Signal
 
@@ -15,12 +14,11 @@ from ndevm.plugin.source import Source
 from ndevm.plugin.view import navigation, owned
 from ndevm.plugin.view.geometry import View
 from ndevm.plugin.view.links import Later, Links
-from ndevm.plugin.view.looks import field_colours, vivid_colours
+from ndevm.plugin.view.looks import as_picture
 from ndevm.plugin.view.placing import Placing, in_view_only
 from ndevm.plugin.work.threshold import Trial, opened_by
 
 _ROLE = "preview"
-_MASK_COLOURS = [(0, 0, 0, 0), (1, 0.25, 0.2, 1)]
 
 # Gives every so many voxels in view, and what else is to be reported.
 Painter = Callable[[View, int], tuple[NDArray[Any] | None, Any]]
@@ -42,6 +40,7 @@ class Preview(QObject):
         self._viewer, self.runner, self._trial = viewer, Runner(self), Trial()
         self._subject: _Subject | None = None
         self._asked: View | None = None
+        self._is_stale = False
         self._links = Links()
         # A layer cannot be added or removed in the middle of napari's own events.
         self.pending = Later(self, self._update)
@@ -75,10 +74,25 @@ class Preview(QObject):
         self._subject = None
         self.pending.request()
 
+    def tidy(self) -> None:
+        """Remove an idle layer, which would keep the old scale in the viewer."""
+        self._is_stale = True
+        self.pending.request()
+
     def close(self) -> None:
         self.hide()
         self.pending.stop()
-        self._update()
+        owned.remove(self._viewer, _ROLE)
+
+    def _rest(self) -> None:
+        """Mostly the layer stays: to remove one, napari collects garbage for a long time."""
+        self._asked = None
+        if self._is_stale:
+            owned.remove(self._viewer, _ROLE)
+        elif (layer := self.layer) is not None:
+            layer.visible, layer.name = False, _ROLE
+            layer.data = np.zeros((1,) * layer.ndim, np.uint8)
+        self._is_stale = False
 
     def _show(self, title: str, layer: Any, source: Source, frame: Frame, paint: Painter) -> None:
         self.hide()
@@ -89,15 +103,15 @@ class Preview(QObject):
     def _update(self) -> None:
         subject = self._subject
         if subject is None or subject.layer not in self._viewer.layers:
-            owned.remove(self._viewer, _ROLE)
+            self._rest()
             return
+        self._is_stale = False
         placing = subject.placing
         placement = placing.placement(subject.source.placement)
         of_layer = navigation.view_at(self._viewer, placement)
         view = placing.view(of_layer)
         if view is None or not view.is_within(placing.frame.shape):
-            self._asked = None
-            owned.remove(self._viewer, _ROLE)
+            self._rest()
         elif view != self._asked:
             self._asked, step = view, view.step(placing.frame.shape)
             placement = in_view_only(placement, placing.shape, of_layer.displayed, step)
@@ -110,29 +124,25 @@ class Preview(QObject):
     def _fill(self, subject: _Subject, placement: Any, block: Any, tried: Any) -> None:
         if tried is not None:
             self.tried.emit(tried)
-        layer = self.layer
-        look = None if block is None else (block.dtype.kind, len(subject.placing.shape))
-        if layer is not None and layer.metadata[_ROLE] != look:
-            self._viewer.layers.remove(layer)
-            layer = None
         if block is None:
+            self._rest()
             return
         data = block.reshape(subject.placing.spread(block.shape, 1).astype(int))
-        data = data.astype(np.uint8) if data.dtype == bool else data
-        if layer is None:
-            layer = _new_layer(block.dtype.kind, data, name=subject.title, **placement)
-            layer.metadata[_ROLE] = look
+        data, look = as_picture(data)
+        if self.layer is not None and self.layer.ndim != data.ndim:
+            owned.remove(self._viewer, _ROLE)
+        if (layer := self.layer) is None:
+            layer = Image(data, rgb=False, name=subject.title, **look, **placement)
             owned.add(self._viewer, layer, _ROLE)
-        else:
-            layer.data, layer.name = data, subject.title
-            owned.lay(layer, placement)
-        if isinstance(layer, Labels):
-            layer.editable = False
-
-
-def _new_layer(kind: str, data: NDArray[Any], **keywords: Any) -> Any:
-    if kind == "f":
-        limits = 0, float(data.max(initial=0, where=np.isfinite(data))) or 1
-        return Image(data, rgb=False, colormap=field_colours(), contrast_limits=limits, **keywords)
-    colours = CyclicLabelColormap(colors=_MASK_COLOURS) if kind == "b" else vivid_colours()
-    return Labels(data, colormap=colours, opacity=0.45, **keywords)
+            return
+        layers = self._viewer.layers
+        if layers.index(layer) < layers.index(subject.layer):
+            layers.move(layers.index(layer), len(layers))
+        if layer.name != subject.title or layer.colormap.name != look["colormap"].name:
+            layer.contrast_limits_range = look["contrast_limits"]
+            for name, part in (look | {"name": subject.title}).items():
+                setattr(layer, name, part)
+        layer.data = data
+        owned.lay(layer, placement)
+        if not layer.visible:
+            layer.visible = True

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,8 @@ def made_ready(outcome: Outcome, before: Ready | None = None) -> Ready:
         origin = Origin(fingerprint(data), model=value) if is_model else Origin(0)
         return Laid(value, placing, data, {ORIGIN: origin, FRAME: value._frame})
 
+    # napari would import it on the main thread, for the first layer's features.
+    import_module("pandas")
     before = before or Ready(outcome)
     labels, field = laid(outcome.labels, before.labels), laid(outcome.field, before.field)
     most = 1.0 if outcome.field is None else outcome.field.max()

@@ -41,6 +41,7 @@ class Scene(QObject):
         self._drawing, self._tracks_note = Drawing(), ""
         self._veil, self._links = owned.Veil(), Links()
         self._zoomed = Later(self, self.overlays.fit_lines_to_zoom, _ZOOM_SETTLES_MS)
+        self.building = Later(self, self._build)
         self._removed = Later(self, self._after_removals)
 
     @property
@@ -65,13 +66,25 @@ class Scene(QObject):
         self.set_overlays(self._wanted, self._is_smooth)
 
     def set_overlays(self, wanted: set[Overlay], is_smooth: bool) -> None:
-        self._wanted, self._is_smooth, self._asked = wanted, is_smooth, None
-        if laid := self._laid:
-            self.overlays.keep(wanted, self.labels, laid.placing)
-        else:
+        self._wanted, self._is_smooth = wanted, is_smooth
+        self.drawer.cancel()
+        self.marker.cancel()
+        self.building.request()
+        self._cover()
+
+    def _build(self) -> None:
+        self._asked = None
+        if not (laid := self._laid):
             self.overlays.clear()
             self.noted.emit("")
+        elif not self.overlays.keep(self._wanted, self.labels, laid.placing):
+            self.building.request()
         self._redraw()
+
+    def _on_ndisplay(self) -> None:
+        self._redraw()
+        if self._viewer.dims.ndisplay == 3 and self.overlays.layer(Overlay.SURFACE) is None:
+            self.set_overlays(self._wanted, self._is_smooth)
 
     def pause(self, is_paused: bool) -> None:
         """Step aside while an earlier step's value is shown."""
@@ -130,7 +143,8 @@ class Scene(QObject):
 
     def _connect(self) -> None:
         dims, links = self._viewer.dims.events, self._links
-        links.add(self._redraw, dims.point, dims.order, dims.ndisplay)
+        links.add(self._redraw, dims.point, dims.order)
+        links.add(self._on_ndisplay, dims.ndisplay)
         links.add(self._follow_source, *(getattr(self.source.events, name) for name in PLACEMENT))
         links.add(self._zoomed.request, self._viewer.scene.camera.events.zoom)
         links.add(self._on_removed, self._viewer.layers.events.removed)
@@ -142,6 +156,8 @@ class Scene(QObject):
 
     def _disconnect(self) -> None:
         self._links.clear()
+        self.building.stop()
+        self._zoomed.stop()
         for runner in (self.drawer, self.marker, self.finder):
             runner.cancel()
         if self._on_mouse in self._viewer.mouse_drag_callbacks:
@@ -169,7 +185,7 @@ class Scene(QObject):
 
     def _redraw(self) -> None:
         laid, view = self._laid, None if self._is_paused else self.view()
-        if laid is None:
+        if laid is None or self.building.isActive():
             self._cover()
             return
         alone = int(self.labels.selected_label) if self.labels.show_selected_label else None
@@ -210,7 +226,7 @@ class Scene(QObject):
     def _highlight(self) -> None:
         laid, view, ids = self._laid, self.view(), self.selected
         self.marker.cancel()
-        if laid is None or view is None or self._is_paused:
+        if laid is None or view is None or self._is_paused or self.building.isActive():
             return
         show = partial(self.overlays.highlight, ids)
         if len(view.displayed) == 2 or not ids:
