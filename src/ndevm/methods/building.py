@@ -8,9 +8,9 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from ndevm.core.blocks import as_sliceable
+from ndevm.core.fitting import fit_and_encode
 from ndevm.core.foreground import Foreground
 from ndevm.core.frame import Axes, Frame
-from ndevm.core.model import encode
 from ndevm.framed import Framed, Spacing
 from ndevm.methods.mask import Mask
 from ndevm.ops.algebra import build
@@ -62,8 +62,7 @@ class Building(Mask):
         threshold_per: Axes = None,
     ) -> Self:
         foreground = Foreground.checked(frame, threshold, value, invert, smooth, threshold_per)
-        grey = foreground.grey(array, streamed=True)
-        form = encode(grey, frame.shape, foreground.fit(grey))
+        form = fit_and_encode(array, frame.shape, foreground)
         foreground.warn_if_several_values()
         return cls._of(frame, form)
 
