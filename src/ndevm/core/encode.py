@@ -178,17 +178,21 @@ def _pack_labels(
 ) -> None:
     """Set bit x of a row where a stretch of one value starts, and count those that are runs."""
     for row in range(start, stop):
-        count = 0
+        carry, count = np.uint64(0), 0
         for word in range(changes.shape[1]):
             index, left = row * width + word * WORD_BITS, width - word * WORD_BITS
-            changed = at(word == 0)
+            filled = _filled(flat, index, left, background) if left else np.uint64(0)
+            if not filled:
+                changes[at(row), at(word)], carry = _lowest_bits(carry, left), filled
+                continue
+            changed, carry = at(word == 0), filled >> at(WORD_BITS - 1)
             if 0 < index <= len(flat) - WORD_BITS:
                 changed |= bits_changed(flat, index)
             else:
                 for bit in range(index == 0, min(left, WORD_BITS)):
                     changed |= at(flat[index + bit] != flat[index + bit - 1]) << at(bit)
             changes[at(row), at(word)] = _lowest_bits(changed, left)
-            count += count_ones(changed & _filled(flat, index, left, background))
+            count += count_ones(changed & filled)
         counts[row] = count
 
 

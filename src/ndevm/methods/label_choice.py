@@ -105,18 +105,19 @@ class LabelChoice(LabelMeasures):
         return self._of(self._frame, sections, ids, self._near)
 
 
+def _is_end(end: Any) -> bool:
+    return end is None or (isinstance(end, Real | np.bool_) and not math.isnan(end))
+
+
 def _checked_range(column: str, ends: Any) -> tuple[float, float]:
-    pair = list(ends) if isinstance(ends, Iterable) else []
-    low, high = (
-        open_end if end is None else end
-        for end, open_end in zip([*pair, 0, 0], (-math.inf, math.inf))
-    )
-    numbers = all(isinstance(end, Real | np.bool_) and end == end for end in (low, high))
-    if len(pair) != 2 or not numbers:
-        raise EVMError(
-            f"{column} needs a range (low, high) of numbers, with None for an open end, "
-            f"got {ends!r}."
-        )
+    match ends.tolist() if isinstance(ends, np.ndarray) else ends:
+        case [low, high] if _is_end(low) and _is_end(high):
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
+        case _:
+            raise EVMError(
+                f"{column} needs a range (low, high) of numbers, with None for an open end, "
+                f"got {ends!r}."
+            )
     if low > high:
         raise EVMError(f"The range of {column} is (low, high), got {ends!r}. Swap them.")
     return low, high

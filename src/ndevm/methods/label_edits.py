@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
+import numpy as np
+
 from ndevm.core.checks import checked_length
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes
@@ -87,6 +89,8 @@ class LabelEdits(Labels):
     def _masked(self, other: Mask, inside: bool) -> Self:
         if isinstance(other, Labels):
             raise EVMError("Labels combine with a mask, and not with labels. Use other.mask().")
+        if isinstance(other, np.ndarray):
+            raise TypeError("Labels combine with an EVM, and not an array. Use EVM.from_array.")
         if not isinstance(other, Mask):
             return NotImplemented
         frame = self._frame.shared_with(other._frame)

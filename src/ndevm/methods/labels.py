@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ndevm.core.errors import UnknownLabelError
 from ndevm.core.frame import Axes, Frame, checked_connectivity
@@ -96,12 +98,10 @@ class Labels(Framed):
         return checked_connectivity(self._near.connectivity if given is None else given, self.ndim)
 
     def _rows(self, labels: Any) -> Ints:
-        given = np.asarray(labels if isinstance(labels, np.ndarray) else list(labels))
-        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
-            raise UnknownLabelError(f"Labels must be whole numbers, got {labels!r}.")
-        wanted = given.astype(self._ids.dtype)
+        given = _whole_numbers(labels)
+        known = (given > 0) & (given <= (int(self._ids[-1]) if len(self) else 0))
+        wanted = np.where(known, given, 0).astype(self._ids.dtype)
         rows = np.searchsorted(self._ids, wanted)
-        known = (given > 0) & (rows < len(self))
         known[known] = self._ids[rows[known]] == wanted[known]
         if not known.all():
             held = f"run from {self._ids[0]} to {self._ids[-1]}" if len(self) else "are empty"
@@ -113,3 +113,14 @@ class Labels(Framed):
         named = np.zeros(len(self), np.bool_)
         named[self._rows(ids if isinstance(ids, Iterable) else [ids])] = True
         return named
+
+
+def _whole_numbers(labels: Any) -> NDArray[Any]:
+    items = labels if isinstance(labels, np.ndarray) else list(labels)
+    given = np.asarray(items)
+    if given.ndim == 1 and (given.dtype.kind in "iu" or not given.size):
+        return given
+    # NumPy makes floats of a list that holds both signed and unsigned 64-bit numbers.
+    if given.ndim == 1 and all(isinstance(x, Integral) and not isinstance(x, bool) for x in items):
+        return np.array(list(map(int, items)), object)
+    raise UnknownLabelError(f"Labels must be whole numbers, got {labels!r}.")

@@ -63,6 +63,10 @@ def _agree_rows(
             one, other = left_labels[at(i)], right_labels[at(j)]
             ends[at(2 * count)], ends[at(2 * count + 1)], labels[at(count)] = low, high, one | other
             count += (low < high) & ((one == other) | (min(one, other) == ANY))
-            i, j = i + (left_high <= right_high), j + (right_high <= left_high)
+            # A run is done once the other row's next one starts beyond it. Often both are.
+            next_i, next_j = min(i + 1, left_end - 1), min(j + 1, right_end - 1)
+            left_done = (next_j == j) | (left_high <= right_ends[at(2 * next_j)])
+            right_done = (next_i == i) | (right_high <= left_ends[at(2 * next_i)])
+            i, j = i + left_done, j + right_done
         counts[pair] = count - before
     return ends[: 2 * count], labels[:count]

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from ndevm.core.errors import EVMError
@@ -85,8 +86,8 @@ def available(
 
     `intensity` is what `measure` is given; True or the channels' names do as well.
     """
-    request = frame, separate, intensity, connectivity
-    return [name for name in PROPERTIES if not _obstacle(name, *request)]
+    request = _Request(frame, separate, intensity, connectivity)
+    return [name for name in PROPERTIES if not request.obstacle(name)]
 
 
 def checked(
@@ -101,11 +102,11 @@ def checked(
         return [*DEFAULT, *(INTENSITY if channels(intensity) else ())]
     single = isinstance(properties, str) or not isinstance(properties, Iterable)
     names = [name for name in ([properties] if single else properties) if name != "label"]
-    request = frame, separate, intensity, connectivity
+    request = _Request(frame, separate, intensity, connectivity)
     for name in names:
         if not isinstance(name, str) or name not in PROPERTIES:
-            raise unknown("property", name, available(*request))
-        if obstacle := _obstacle(name, *request):
+            raise unknown("property", name, available(frame, separate, intensity, connectivity))
+        if obstacle := request.obstacle(name):
             raise EVMError(obstacle)
     return list(dict.fromkeys(map(str, names)))
 
@@ -173,9 +174,8 @@ def channels(intensity: Any) -> list[str]:
 def unknown(what: str, name: Any, offered: Sequence[str]) -> EVMError:
     """The error for a name that is not offered, with the nearest one that is."""
     word = str(name).lower()
-    known = {other: ours for other, ours in _OTHER_NAMES.items() if ours in PROPERTIES}
-    known |= {ours.lower(): ours for ours in (*PROPERTIES, *offered) if what == "property"}
-    known |= {ours.lower(): ours for ours in offered}
+    own = (*PROPERTIES, *offered) if what == "property" else offered
+    known = _OTHER_NAMES | {name.lower(): name for name in own}
     starting = [other for other in known if len(word) > 3 and other.startswith(word)]
     nearest = [word] if word in known else starting or difflib.get_close_matches(word, known, 1)
     hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
@@ -187,28 +187,45 @@ def unknown(what: str, name: Any, offered: Sequence[str]) -> EVMError:
     return EVMError(f"Unknown {what} {name!r}.{hint} Choose from: label, {', '.join(offered)}.")
 
 
-def _obstacle(
-    name: str, frame: Frame | None, separate: Axes, intensity: Any, connectivity: int | None
-) -> str | None:
-    """Why a property cannot be measured, if it cannot."""
-    kind = PROPERTIES[name]
-    if kind.of_intensity and not channels(intensity):
-        return f"{name} needs a grey image. Give one with intensity=."
-    if frame is None:
+@dataclass
+class _Request:
+    """What `measure` is given beside the properties."""
+
+    frame: Frame | None
+    separate: Axes
+    intensity: Any
+    connectivity: int | None
+    # The number of measured axes, by `Property.in_space`. It is too slow to find for each name.
+    _counts: dict[bool, int] = field(default_factory=dict)
+
+    def obstacle(self, name: str) -> str | None:
+        """Why a property cannot be measured, if it cannot."""
+        kind, frame = PROPERTIES[name], self.frame
+        if kind.of_intensity and not channels(self.intensity):
+            return f"{name} needs a grey image. Give one with intensity=."
+        if frame is None:
+            return None
+        if kind.in_space not in self._counts:
+            try:
+                axes = measured_axes(frame, row_axes([name], frame, self.separate))
+            except EVMError as error:
+                return str(error)
+            self._counts[kind.in_space] = len(axes)
+        count = self._counts[kind.in_space]
+        if kind.dimensions and count not in kind.dimensions:
+            return _wrong_dimensions(name, count)
+        if name == "euler_number" and 1 < (self.connectivity or count) < count:
+            return (
+                f"The Euler number is defined at connectivity 1 or {count} in {count}D, "
+                f"got {self.connectivity}."
+            )
         return None
-    try:
-        count = len(measured_axes(frame, row_axes([name], frame, separate)))
-    except EVMError as error:
-        return str(error)
-    if kind.dimensions and count not in kind.dimensions:
-        needs = f"{name} needs {' or '.join(map(str, kind.dimensions))}"
-        if kind.in_space:
-            way_out = " Name the others with separate=." if count > max(kind.dimensions) else ""
-            return f"{needs} axes in space, got {count}.{way_out}"
-        return f"{needs} linked axes, got {count}. Name the time and channel axes with separate=."
-    if name == "euler_number" and 1 < (connectivity or count) < count:
-        return (
-            f"The Euler number is defined at connectivity 1 or {count} in {count}D, "
-            f"got {connectivity}."
-        )
-    return None
+
+
+def _wrong_dimensions(name: str, count: int) -> str:
+    kind = PROPERTIES[name]
+    needs = f"{name} needs {' or '.join(map(str, kind.dimensions))}"
+    if kind.in_space:
+        way_out = " Name the others with separate=." if count > max(kind.dimensions) else ""
+        return f"{needs} axes in space, got {count}.{way_out}"
+    return f"{needs} linked axes, got {count}. Name the time and channel axes with separate=."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ndevm.core.blocks import Region, as_sliceable, read_block, whole
 from ndevm.core.decode import dense_rows
 from ndevm.core.errors import EVMError
-from ndevm.core.jit import NO_INTS, Ends, Floats, Ints, at, kernel
+from ndevm.core.jit import NO_INTS, Ends, Floats, Ints, at, kernel, wide
 from ndevm.core.limits import check_memory
 from ndevm.core.progress import reported
 from ndevm.core.sections import Sections, offsets
@@ -34,13 +34,13 @@ class Grey(NamedTuple):
             with np.errstate(divide="ignore", invalid="ignore"):
                 places = self.stats[:, WEIGHTED:] / np.where(total == 0, np.nan, total)[:, None]
             return np.asarray(places * spacing)
-        found = {
-            "intensity_sum": total,
-            "intensity_mean": total / count,
-            "intensity_min": least,
-            "intensity_max": most,
-            "intensity_std": np.sqrt(squares / count),
-        }.get(name, self.medians)
+        found = {"intensity_sum": total, "intensity_min": least, "intensity_max": most}.get(name)
+        if name == "intensity_mean":
+            found = total / count
+        elif name == "intensity_std":
+            found = np.sqrt(squares / count)
+        elif name == "intensity_median":
+            found = self.medians
         assert found is not None
         return np.where(np.isnan(total), np.nan, found)
 
@@ -79,7 +79,7 @@ def survey(
 
     first, held, filled = offsets(voxels), None, NO_INTS
     regions = (
-        [whole(image.shape)] if _is_read_in_place(image) else occupied_regions(sections, image)
+        [whole(image.shape)] if is_read_in_place(image) else occupied_regions(sections, image)
     )
     blocks = stream(load, regions) if len(regions) > 1 else map(load, regions)
     for loaded in reported("Measuring intensity", blocks, len(regions)):
@@ -99,7 +99,7 @@ def survey(
     return Grey(stats, middles)
 
 
-def _is_read_in_place(image: Any) -> bool:
+def is_read_in_place(image: Any) -> bool:
     is_plain = type(image) is np.ndarray and image.flags.c_contiguous and image.dtype.isnative
     return is_plain and image.dtype.kind in "iuf" and image.dtype.char not in "eg"
 
@@ -122,9 +122,11 @@ def _accumulate(
     last, weighted = box.shape[1] - 1, stats.shape[1] > WEIGHTED
     place = np.empty(last + 1)
     for index, row in enumerate(rows):
-        rest = starts[index] // box[1, last]
-        for axis in range(last - 1 if weighted else -1, -1, -1):
-            rest, place[axis] = rest // box[1, axis], box[0, axis] + rest % box[1, axis]
+        if weighted:
+            rest = at(starts[index])
+            for axis in range(last, -1, -1):
+                size = at(box[1, axis])
+                rest, place[axis] = rest // size, box[0, axis] + wide(rest % size)
         for run in range(first[row], first[row + 1]):
             begin = starts[index] + ends[at(2 * run)]
             item, length = at(labels[at(run)] - 1), ends[at(2 * run + 1)] - ends[at(2 * run)]

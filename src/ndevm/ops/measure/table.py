@@ -1,7 +1,7 @@
 """Tables with a row per component, or per pair of components that touch."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from ndevm.core.ordering import distinct
 from ndevm.core.sections import Sections, boxes
 from ndevm.core.select import take_runs, unroll
 from ndevm.core.sweep import extreme_vertices
+from ndevm.core.threads import run_all
 from ndevm.core.touching import Neighbourhood
 from ndevm.ops.labeling import labeled
 from ndevm.ops.labeling.clean import border_axes, on_border
@@ -40,19 +41,23 @@ class SumMeasures:
     ids: labeled.Ids
     sums: Sums
 
-    def table(self, names: Iterable[str]) -> Table:
+    def table(self, names: Iterable[str], ready: Mapping[str, Table] | None = None) -> Table:
+        """`ready` has the columns of properties that were measured before."""
         table: Table = {"label": self.ids.copy()}
         table |= {self.frame.name(axis): self.sums.low[:, axis].copy() for axis in self.separate}
         for name in names:
-            for channel, values in self.channels(name).items():
-                parts = (
-                    {f"-{k}": part for k, part in enumerate(values.T)}
-                    if values.ndim > 1
-                    else {"": values}
-                )
-                for part, column in parts.items():
-                    table[f"{name}{part}{channel and '-'}{channel}"] = column.copy()
+            table |= ready[name] if ready and name in ready else self.columns_of(name)
         return table
+
+    def columns_of(self, name: str) -> Table:
+        found: Table = {}
+        for channel, values in self.channels(name).items():
+            suffix = channel and f"-{channel}"
+            if values.ndim == 1:
+                found[name + suffix] = values.copy()
+            else:
+                found |= {f"{name}-{k}{suffix}": part.copy() for k, part in enumerate(values.T)}
+        return found
 
     def channels(self, name: str) -> dict[str, NDArray[Any]]:
         """A property's values, for each grey image or else under the empty name."""
@@ -238,7 +243,16 @@ def measure(
     else:
         sums = exact_sums(sections, len(ids), near.separate)
     model = sections, near.connectivity, images, names
-    return ModelMeasures(frame, near.separate, ids, sums, *model).table(names)
+    measures = ModelMeasures(frame, near.separate, ids, sums, *model)
+    of_shape = [name for name in names if not columns.PROPERTIES[name].of_intensity]
+    if len(of_shape) == len(names) or not all(map(intensity.is_read_in_place, images.values())):
+        return measures.table(names)
+    # Such an image is a single kernel call, so another thread takes it meanwhile.
+    jobs: list[Callable[[], Any]] = [
+        lambda: {name: measures.columns_of(name) for name in of_shape},
+        lambda: measures.greys,
+    ]
+    return measures.table(names, run_all(lambda job: job(), jobs)[0])
 
 
 def split_by_frame(

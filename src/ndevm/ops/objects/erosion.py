@@ -1,11 +1,14 @@
 """Erode and open each label alone, all of them at once."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ndevm.core.jit import Ints, kernel
 from ndevm.core.overlay import LEFT_ONLY, UNION, combine
-from ndevm.core.sections import Sections, box_forest, concatenate, empty, full
-from ndevm.core.select import take_runs
+from ndevm.core.progress import progress, run_reported
+from ndevm.core.sections import Level, Sections, box_forest, concatenate, empty, full, shift_along
+from ndevm.core.select import take_runs, window
 from ndevm.core.tidy import smallest, tidy
 from ndevm.ops.algebra import morphology
 from ndevm.ops.algebra.agreement import ANY, as_any, within
@@ -16,6 +19,8 @@ from ndevm.ops.distance import balls
 from ndevm.ops.labeling import labeled
 from ndevm.ops.measure.pairs import touching
 
+_PART_RUNS = 40_000
+
 
 def erode(labels: Sections, shape: Shape, footprint: Footprint | Ball, outside: bool) -> Sections:
     """With `outside`, what lies beyond the frame belongs to whichever label asks."""
@@ -24,7 +29,7 @@ def erode(labels: Sections, shape: Shape, footprint: Footprint | Ball, outside: 
     if isinstance(footprint, Ball):
         return within(labels, _by_colours(labels, shape, footprint, outside))
     if not outside:
-        return tidy(morphology.erode(labels, shape, footprint, False))
+        return _by_parts(labels, shape, footprint)
     reach = _reach(footprint)
     margin = combine(box_forest(np.array([[-reach, reach + shape]])), full(shape), LEFT_ONLY)
     eroded = morphology.erode(unite(concatenate([labels, as_any(margin)])), shape, footprint, False)
@@ -38,6 +43,27 @@ def opening(labels: Sections, shape: Shape, footprint: Footprint | Ball, outside
     if isinstance(footprint, Ball):
         return within(labels, balls.dilate(cores, shape, footprint, False))
     return within(labels, morphology.dilate(cores, shape, footprint, False))
+
+
+def _by_parts(labels: Sections, shape: Shape, footprint: Footprint) -> Sections:
+    """A few planes at a time, so that all passes over a part stay in one thread's cache."""
+    reach, planes = int(_reach(footprint)[0]), labels.levels[0]
+    count = min(labels.runs // _PART_RUNS, planes.size // (8 * reach + 1))
+    if count < 2:
+        return tidy(morphology.erode(labels, shape, footprint, False))
+    cuts = planes.low[np.arange(1, count) * planes.size // count].tolist()
+    across = [range(length) for length in shape[1:]]
+
+    def of_planes(ends: tuple[int, int]) -> Sections:
+        low, high = ends
+        with progress(None):
+            part = window(labels, [range(low - reach, high + reach), *across])
+            part = morphology.erode(part, (high - low + 2 * reach, *shape[1:]), footprint, False)
+        return shift_along(window(part, [range(reach, reach + high - low), *across]), 0, low)
+
+    parts = concatenate(run_reported("Eroding", of_planes, list(pairwise([0, *cuts, shape[0]]))))
+    first, ends = parts.levels[0]
+    return tidy(parts.with_level(0, Level(first[[0, -1]], ends)))
 
 
 def _reach(footprint: Footprint) -> Ints:
