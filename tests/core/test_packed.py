@@ -1,4 +1,4 @@
-"""Rough models are labeled, measured and eroded on packed rows. Here small ones are sent that way."""
+"""Rough models are labeled, measured and eroded on packed rows. Here small ones are too."""
 
 import numpy as np
 import pytest

@@ -33,33 +33,39 @@ def map_contacts(
 ) -> list[Result]:
     """Call `job`, on all threads, with batches that hold every pair of runs that touch."""
     check_runs(max(sections.runs, *(level.size for level in sections.levels)))
+    return _descend(sections, neighbourhood, job, _ROOT_WITH_ITSELF, 0)
+
+
+def _descend(
+    sections: Sections,
+    neighbourhood: Neighbourhood,
+    job: Callable[[Contacts], Result],
+    contacts: Contacts,
+    axis: int,
+) -> list[Result]:
     connectivity, separate, periods = neighbourhood
     last = sections.ndim - 1
+    contacts = _narrow(
+        *sections.levels[axis],
+        contacts,
+        1 << axis,
+        0 if axis in separate else connectivity,
+        periods[axis] if periods else 0,
+        axis < last,
+        axis < last or sections.values is not None,
+    )
+    if axis == last:
+        return [job(contacts)]
 
-    def narrow(contacts: Contacts, axis: int) -> list[Result]:
-        contacts = _narrow(
-            *sections.levels[axis],
-            contacts,
-            1 << axis,
-            0 if axis in separate else connectivity,
-            periods[axis] if periods else 0,
-            axis < last,
-            axis < last or sections.values is not None,
-        )
-        if axis == last:
-            return [job(contacts)]
-        # Depth first, so that a batch is small, and still in the cache when it is used.
-        cost = len(contacts) * 10 * (1 + sections.runs / max(sections.levels[axis].size, 1))
-        batches = [contacts[start:stop] for start, stop in parts(len(contacts), cost)]
-        if len(batches) == 1:
-            return narrow(contacts, axis + 1)
-        nested = run_all(lambda batch: narrow(batch, axis + 1), batches)
-        return [result for results in nested for result in results]
+    def below(batch: Contacts) -> list[Result]:
+        return _descend(sections, neighbourhood, job, batch, axis + 1)
 
-    try:
-        return narrow(_ROOT_WITH_ITSELF, 0)
-    finally:
-        del narrow  # It refers to itself, and would hold the tree until garbage is collected.
+    # Depth first, so that a batch is small, and still in the cache when it is used.
+    cost = len(contacts) * 10 * (1 + sections.runs / max(sections.levels[axis].size, 1))
+    batches = [contacts[start:stop] for start, stop in parts(len(contacts), cost)]
+    if len(batches) == 1:
+        return below(contacts)
+    return [result for results in run_all(below, batches) for result in results]
 
 
 _ROOT_WITH_ITSELF = np.array([(0, 0, 0, 1)], CONTACT)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 import ndevm
-from ndevm.framed import Framed
 from ndevm.io.files import as_labels, as_mask
 from ndevm.recipe.inputs import Inputs, Opened
 from ndevm.recipe.operation import Kind, Operation
@@ -21,14 +20,14 @@ class Engine:
 
     def read(self, opened: Opened, **rule: Any) -> Any:
         """The foreground, by the keywords of `ndevm.read` that say what it is."""
-        if isinstance(opened.data, Framed):
+        if isinstance(opened.data, ndevm.EVM | ndevm.Components):
             return as_mask(opened.data, **rule)
-        return ndevm.EVM._from_image(opened.data, opened.frame, **rule)
+        return ndevm.EVM._from_image(opened.grey, opened.frame, **rule)
 
     def read_labels(self, opened: Opened) -> Any:
-        if isinstance(opened.data, Framed):
+        if isinstance(opened.data, ndevm.EVM | ndevm.Components):
             return as_labels(opened.data)
-        return ndevm.Components.from_array(opened.data)._reframed(opened.frame)
+        return ndevm.Components.from_array(opened.grey)._reframed(opened.frame)
 
     def apply(self, operation: Operation, value: Any, arguments: Mapping[str, Any]) -> Any:
         """`arguments` holds values and images in the place of their names."""

@@ -46,7 +46,8 @@ def _of_chunk(
     forest = labeled.forest(sections, len(ranks), frame.other_axes(linked))
     found = hull.hulls(hull.candidates(forest), len(ranks))
     is_cut = tree_voxels(forest) < voxels[np.searchsorted(known, ranks)]
-    owners, sent = (np.repeat(each, np.diff(found.first)) for each in (ranks - 1, is_cut))
+    counts = np.diff(found.first)
+    owners, sent = np.repeat(ranks - 1, counts), np.repeat(is_cut, counts)
     vertices = found.vertices[sent] + np.array(corner(box))[linked]
     diameters = hull.diameters(found, frame.take(linked).spacing)
     return ranks - 1, found.voxels, diameters, owners[sent], vertices

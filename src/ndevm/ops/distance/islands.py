@@ -12,7 +12,8 @@ def islands(
     model: Sections, shape: Sequence[int], gaps: Sequence[int], most: int
 ) -> list[Sections]:
     """The parts that more than ``gaps[axis]`` empty planes keep apart, up to `most` of them."""
-    waiting, whole = [model], []
+    waiting = [model]
+    whole: list[Sections] = []
     while waiting and len(waiting) + len(whole) < most:
         part = waiting.pop(0)
         spare, axis, place = max(_widest_gap(part, axis, gap) for axis, gap in enumerate(gaps))

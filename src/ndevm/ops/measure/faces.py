@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ndevm.core.intrinsics import atomic_add, count_ones, lowest_one
+from ndevm.core.intrinsics import ALL, atomic_add, count_ones, lowest_one
 from ndevm.core.jit import NO_INTS, Ends, Ints, Words, at, inlined, kernel, wide
-from ndevm.core.packed import ALL, TOP, Tile, packing_for_contacts
+from ndevm.core.packed import TOP, Tile, packing_for_contacts
 from ndevm.core.sections import Sections
 from ndevm.core.touching import Contacts, Neighbourhood, map_contacts
 

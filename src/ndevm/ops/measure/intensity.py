@@ -78,9 +78,7 @@ def survey(
         return box, *part.levels[-1], part.labels, *dense_rows(part, block.shape), flat
 
     first, held, filled = offsets(voxels), None, NO_INTS
-    regions = (
-        [whole(image.shape)] if is_read_in_place(image) else occupied_regions(sections, image)
-    )
+    regions = [whole(image.shape)] if is_read_in_place(image) else occupied_regions(sections, image)
     blocks = stream(load, regions) if len(regions) > 1 else map(load, regions)
     for loaded in reported("Measuring intensity", blocks, len(regions)):
         if not loaded:

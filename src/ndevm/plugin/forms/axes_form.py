@@ -112,7 +112,9 @@ def hint(source: Source) -> str:
 def calibrate(viewer: Any, layer: Any, source: Source, parts: Mapping[str, Any]) -> None:
     """Change the layer, and the others of the same stack, which would no longer lie under it."""
     frame = source.frame.overridden(parts.get("axes"), parts.get("spacing"))
-    units = {name: normalised(parts[name]) for name in ("unit", "time_unit") if name in parts}
+    units: dict[str, Any] = {
+        name: normalised(parts[name]) for name in ("unit", "time_unit") if name in parts
+    }
     if units.get("unit") not in (None, *LENGTHS):
         raise EVMError(f"napari does not know the unit {parts['unit']!r}.")
     wanted = placement_for(replace(frame, **units))

@@ -104,7 +104,8 @@ class Plot(QWidget):
         painter.setFont(font)
         floor = self.height() - painter.fontMetrics().height() - 2
         handles, xs = self._handles(), self.x_of(self.edges)
-        low, high = [*handles, *[0, self.width()][len(handles) :]]
+        low = handles[0] if len(handles) else 0
+        high = handles[1] if len(handles) > 1 else self.width()
         for left, right, height in zip(xs, xs[1:], np.ceil(self.heights * floor)):
             colour = QColor(_BARS)
             colour.setAlpha(255 if low <= (left + right) / 2 <= high else 90)

@@ -23,7 +23,7 @@ TABLE_NAME = "table.csv"
 
 
 class Batched(NamedTuple):
-    count: int
+    total: int
     failures: dict[Path, str]
 
 
@@ -118,7 +118,9 @@ def _steps(run: Run) -> list[Keys]:
     """Without the names that the panel made up and no step uses."""
     if run.failure is not None:
         raise EVMError(f"Step {len(run.stages) + 1}: {run.failure}")
-    used = {stage.entry.name for stage in run.stages if stage.entry.is_named_by_user}
+    used: set[str | None] = {
+        stage.entry.name for stage in run.stages if stage.entry.is_named_by_user
+    }
     for step in run.steps:
         grey = step.get("intensity")
         used |= {step.get("other"), *(grey.values() if isinstance(grey, dict) else [grey])}

@@ -1,4 +1,4 @@
-"""Open a NIfTI file, or a NIfTI or Analyze pair, plain or gzipped. nibabel interprets the header."""
+"""Open a NIfTI file, or a NIfTI or Analyze pair, plain or gzipped. nibabel reads the header."""
 
 import logging
 import re
