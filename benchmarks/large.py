@@ -18,21 +18,25 @@ import ndevm
 from ndevm.core.touching import Neighbourhood
 from ndevm.ops.labeling import chunks
 
-SAMPLE = Path(__file__).parents[1] / "sample_data" / "foam_3d_mask.tif"
+SAMPLES = Path(__file__).parents[1] / "sample_data"
 PITCH = 64
 
 
 def start_up(_: Inputs) -> None:
     heading("Start-up", "Command", "Seconds")
     with tempfile.TemporaryDirectory() as folder:
-        env = {**os.environ, "NUMBA_CACHE_DIR": folder}
-        outputs = "-o", Path(folder) / "labels.tif", "--table", Path(folder) / "table.csv"
-        label = "label", SAMPLE, *outputs, "--force"
-        for name, arguments, rounds, most in (
-            ("ndevm label, the first time ever", label, 1, 25),
-            ("ndevm label, afterwards", label, 3, 2),
-            ("ndevm --help", ["--help"], 3, 0.4),
+        work = Path(folder)
+        outputs = "-o", work / "labels.tif", "--table", work / "table.csv", "--force"
+        label = "label", SAMPLES / "foam_3d_mask.tif", *outputs
+        split = "label", SAMPLES / "touching_3d_image.tif", "--threshold=otsu", "--split", *outputs
+        for name, arguments, cache, rounds, most in (
+            ("ndevm label, the first time ever", label, "label", 1, 10),
+            ("ndevm label, afterwards", label, "label", 5, 1),
+            ("ndevm label --split, the first time ever", split, "split", 1, 20),
+            ("ndevm label --split, afterwards", split, "split", 5, 1.5),
+            ("ndevm --help", ["--help"], "label", 5, 0.4),
         ):
+            env = {**os.environ, "NUMBA_CACHE_DIR": str(work / cache)}
             seconds = min(run_process("-m", "ndevm", *arguments, env=env)[0] for _ in range(rounds))
             row(name, seconds)
             goal(f"Seconds for {name}", seconds, most=most)

@@ -8,6 +8,7 @@ from scipy import ndimage as ndi
 import ndevm
 from ndevm import EVM, Components, EVMError
 from ndevm.core.tidy import fuse_runs
+from ndevm.ops.objects import erosion
 
 
 def assert_labels(ours, expected):
@@ -53,6 +54,20 @@ def test_each_label_is_eroded_and_opened_alone(ndim, kind):
         assert_labels(ours.erode(**given, border_value=outside), eroded)
         opened = each_alone(eroded, lambda one: ndi.binary_dilation(one, footprint))  # noqa: B023
         assert_labels(ours.open(**given, border_value=outside), opened)
+
+
+@pytest.mark.parametrize("shape", [(150, 12), (150, 6, 7)])
+@pytest.mark.parametrize("depth", [1, 2, 3, 5])
+def test_erosion_in_parts_leaves_no_seam(monkeypatch, shape, depth):
+    monkeypatch.setattr(erosion, "_PART_RUNS", 1)
+    labels = thick_labels(np.random.default_rng(depth), shape)
+    footprint = np.ones((depth, *[2] * (len(shape) - 1)), bool)
+    expected = each_alone(labels, lambda one: ndi.binary_erosion(one, footprint))
+    stages = set()
+    with ndevm.progress(lambda stage, done, total: stages.add((stage, total > 1))):
+        assert_labels(Components.from_array(labels).erode(footprint), expected)
+    assert expected.any()
+    assert ("Eroding", True) in stages
 
 
 @pytest.mark.parametrize("given", [{"footprint": 3}, {"radius": 1.5}])
@@ -108,6 +123,12 @@ def test_masking_cropping_and_numbering(ndim):
         assert ours.crop(box).origin == other.crop(box).origin
 
 
+def test_signed_and_unsigned_ids_may_share_a_list():
+    large = 2**63 + 1
+    ours = Components.from_array(np.array([[1, 0, large, 0, large + 1]], np.uint64))
+    assert ours.select([np.int64(1), np.uint64(large)]).ids.tolist() == [1, large]
+
+
 def test_wrong_operands_are_refused():
     labels = Components.from_array([[1, 2]])
     for combine in (Components.__and__, Components.__sub__):
@@ -115,7 +136,7 @@ def test_wrong_operands_are_refused():
             combine(labels, EVM.from_array([[1, 1, 1]]))
         with pytest.raises(EVMError, match=r"mask\(\)"):
             combine(labels, labels)
-    with pytest.raises(TypeError):
+    with pytest.raises(TypeError, match="from_array"):
         labels & np.ones((1, 2), bool)
 
 
