@@ -16,11 +16,12 @@ def small_blocks(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["otsu", "isodata"])
-@pytest.mark.parametrize(("sample", "passes"), [(10**6, 2), (5, 3)])
+@pytest.mark.parametrize(("sample", "passes"), [(10**6, 2), (3, 3)])
 @pytest.mark.parametrize("invert", [False, True])
 def test_a_guess_saves_a_pass_and_changes_nothing(rng, monkeypatch, method, sample, passes, invert):
     monkeypatch.setattr(fitting, "SAMPLE_SIZE", sample)
-    image = rng.random((30, 40, 50)).astype(np.float32)
+    # A tiny sample is the first voxel of each block, and the slope makes those mislead.
+    image = (rng.random((30, 40, 50)) + np.linspace(0, 1, 50)).astype(np.float32)
     image[3, 4, 5], image[20, 30, 40] = np.nan, np.inf
     smoothed, stages = gaussian_filter(image, 1), Counter()
     level = getattr(filters, f"threshold_{method}")(smoothed[np.isfinite(smoothed)])

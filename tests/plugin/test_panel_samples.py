@@ -172,6 +172,7 @@ def test_results_follow_a_transformed_source_and_do_not_pile_up(user, blocks):
     assert user.label() is labels and list(viewer.layers) == layers
     assert user.column("Voxels").tolist() == [27, 124]
     image.translate = (1000, 3, 4)
+    user.wait()
     for layer in layers:
         np.testing.assert_allclose(layer.data_to_world((1, 2, 3)), image.data_to_world((1, 2, 3)))
 
@@ -202,6 +203,7 @@ def test_marks_show_vertices_edges_and_contacts(user):
     user.wait()
     assert not user.panel.show_form.boxes[Overlay.EDGES].isChecked()
     user.panel.show_form.boxes[Overlay.SURFACE].setChecked(False)
+    user.wait()
     assert user.overlay(Overlay.SURFACE) is None
     assert user.panel.scene.labels.visible and user.viewer.layers[0].visible
 

@@ -13,7 +13,7 @@ KEYS = {
     "close": {"footprint": [[True, True], [False, True]], "separate": [0]},
     "outline": {"border_value": 1},
     "remove_small": {"min_size": 6},
-    "clear_border": {"axes": "YX"},
+    "clear_border": {"axes": "YX", "separate": "T"},
     "keep_largest": {"k": 2},
     "keep_spanning": {"axis": "T"},
     "calibrated": {"spacing": [3, 0.25, 0.25], "unit": "nm"},

@@ -45,6 +45,7 @@ class Geometry(Mask):
         return self._of(self._frame.take(axes), keys)
 
     def flip(self, axis: Axis) -> Self:
+        """Mirror the model along an axis."""
         return self._like(geometry.flip(self._model.keys, self.shape, self._frame.axis(axis)))
 
     def upsample(self, factors: int | Sequence[int]) -> Self:

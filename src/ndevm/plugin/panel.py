@@ -18,7 +18,8 @@ from ndevm.plugin.forms import axes_form, phrases
 from ndevm.plugin.forms.reading_form import AS_LABELED, NOT_ZERO
 from ndevm.plugin.forms.show_form import ShowForm
 from ndevm.plugin.jobs import Runner
-from ndevm.plugin.saving import RecipeForm, ResultFiles
+from ndevm.plugin.recipe_form import RecipeForm
+from ndevm.plugin.saving import ResultFiles
 from ndevm.plugin.session import NO_LAYER, Session
 from ndevm.plugin.view import navigation, owned
 from ndevm.plugin.view.links import Later, Links

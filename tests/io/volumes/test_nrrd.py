@@ -1,6 +1,7 @@
 """pynrrd writes what we read, and reads what we write. What it cannot write is spelled out."""
 
 import gzip
+from dataclasses import replace
 
 import nibabel
 import nrrd
@@ -86,8 +87,11 @@ def test_a_time_series_has_standard_fields(tmp_path, grey):
     header = nrrd.read_header(str(tmp_path / "a.nrrd"))
     np.testing.assert_array_equal(header["space directions"], [[0.3, 0], [0, 0.7], [np.nan] * 2])
     assert (header["space units"], header["space origin"].tolist()) == (["um", "um"], [1, -2])
-    assert (header["spacings"][2], header["units"][2], "ndevm" in header) == (30, "s", False)
+    assert (header["spacings"][2], header["units"][2]) == (30, "s")
     assert ndevm.read(tmp_path / "a.nrrd")._frame == mask._frame
+    stored = (tmp_path / "a.nrrd").read_bytes()
+    (tmp_path / "b.nrrd").write_bytes(stored.replace(b"ndevm:=", b"other:="))
+    assert replace(ndevm.read(tmp_path / "b.nrrd")._frame, orientation=None) == mask._frame
 
 
 @pytest.mark.parametrize(

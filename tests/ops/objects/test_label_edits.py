@@ -56,11 +56,13 @@ def test_each_label_is_eroded_and_opened_alone(ndim, kind):
         assert_labels(ours.open(**given, border_value=outside), opened)
 
 
-@pytest.mark.parametrize("shape", [(150, 12), (150, 6, 7)])
+@pytest.mark.parametrize("shape", [(200, 12), (200, 10, 11)])
 @pytest.mark.parametrize("depth", [1, 2, 3, 5])
 def test_erosion_in_parts_leaves_no_seam(monkeypatch, shape, depth):
     monkeypatch.setattr(erosion, "_PART_RUNS", 1)
-    labels = thick_labels(np.random.default_rng(depth), shape)
+    rng = np.random.default_rng(depth)
+    labels = rng.integers(0, 3, shape).repeat(2, -1).repeat(2, -2)
+    labels = labels.repeat(rng.integers(1, 8, len(labels)), 0)
     footprint = np.ones((depth, *[2] * (len(shape) - 1)), bool)
     expected = each_alone(labels, lambda one: ndi.binary_erosion(one, footprint))
     stages = set()
