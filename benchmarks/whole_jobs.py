@@ -23,10 +23,16 @@ SPACING = (1.0, 0.5, 0.5)
 SIGMA = 0.5
 TILE = (64, 256, 256)
 WHOLE = (256, 2048, 2048)
-# DIPlib takes 22 bytes for a voxel, and gets half of the memory. scikit-image's limit is patience.
-_PLANES = max(n for n in (64, 128, 256, 512) if n == 64 or 22 * n * 1024**2 < usable_memory() / 2)
-CROPS = {"scikit-image": (128, 512, 512), "DIPlib": (_PLANES, 1024, 1024)}
 ROCK_TILES = 2
+
+
+def _crop(voxel_bytes: int) -> tuple[int, int, int]:
+    """The largest for which a peer needs no more than two thirds of the memory."""
+    fitting = (n for n in (128, 256, 512) if voxel_bytes * n * 1024**2 < usable_memory() * 2 / 3)
+    return max(fitting, default=64), 1024, 1024
+
+
+CROPS = {"scikit-image": _crop(55), "DIPlib": _crop(22)}
 
 _PREAMBLE = f"""
 import sys, numpy as np, pandas as pd, tifffile

@@ -49,6 +49,10 @@ class Level(NamedTuple):
     def parents(self) -> Ints:
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
+    def totals(self, sizes: Ints) -> Ints:
+        """For each parent, the sum over its slabs of these sizes."""
+        return np.diff(offsets(sizes)[self.first])
+
 
 class Sections(NamedTuple):
     """A forest, with a value for each run if it is labeled. Runs without values never abut."""

@@ -95,7 +95,7 @@ def voxels_of_slabs(mask: Sections) -> Ints:
 def weighted_slabs(mask: Sections, weights: Ints) -> Ints:
     """For each slab along the first axis, the sum of the runs' weights over all its rows."""
     for level, below in zip(mask.levels[-2::-1], mask.levels[::-1]):
-        weights = np.diff(offsets(weights)[below.first]) * (level.high - level.low)
+        weights = below.totals(weights) * (level.high - level.low)
     return weights
 
 

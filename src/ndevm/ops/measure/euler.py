@@ -5,7 +5,7 @@ import numpy as np
 from ndevm.core.errors import EVMError
 from ndevm.core.jit import Ends, Flags, Ints, at, kernel
 from ndevm.core.overlay import BOTH, UNION, Pairs, overlay
-from ndevm.core.sections import Sections, offsets
+from ndevm.core.sections import Sections
 from ndevm.core.threads import run_ranges
 from ndevm.core.tidy import fuse_runs
 
@@ -33,7 +33,7 @@ def _euler(forest: Sections, closed: bool) -> Ints:
         rows = np.empty(level.size, np.int64)
         args = *forest.levels[1], level.follows(), 0 if closed else 1, rows
         run_ranges(_runs_less_joints, level.size, 4 * forest.runs, *args)
-        return np.diff(offsets(rows)[level.first])
+        return level.totals(rows)
     sections = forest.below(0)
     slabs = _euler(sections, closed)
     after = np.flatnonzero(level.follows())
@@ -43,7 +43,7 @@ def _euler(forest: Sections, closed: bool) -> Ints:
     )
     joints = _euler(fuse_runs(Sections(levels)) if closed else Sections(levels), closed)
     slabs[after] -= slabs[after - 1] + slabs[after] - joints if closed else joints
-    return np.diff(offsets(slabs)[level.first])
+    return level.totals(slabs)
 
 
 @kernel

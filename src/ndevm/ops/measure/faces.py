@@ -24,15 +24,22 @@ def subtract_shared(sections: Sections, separate: Sequence[int], voxels: Ints, f
 
         def subtract(tile: Tile) -> None:
             rows = *sections.levels[-1], labels, tile.rows, tile.row_starts
-            _subtract_packed(*rows, tile.filled, axes, strides, faces.ravel(), ndim)
+            _subtract_packed(*rows, tile.filled, axes, strides, faces.ravel(), ndim, _new_slots())
 
         packed.map(subtract)
     else:
         map_contacts(
             sections,
             Neighbourhood(1, separate),
-            lambda contacts: _subtract_contacts(contacts, labels, faces.ravel(), ndim),
+            lambda contacts: _subtract_contacts(
+                contacts, labels, faces.ravel(), ndim, _new_slots()
+            ),
         )
+
+
+def _new_slots() -> Ints:
+    """Made here, since np.zeros in a kernel adds a third of a second to a first run."""
+    return np.zeros(2 * _SLOTS, np.int64)
 
 
 @inlined
@@ -57,8 +64,9 @@ def _flush(faces: Ints, slots: Ints, slot: int) -> None:
 
 
 @kernel
-def _subtract_contacts(contacts: Contacts, labels: Ints, faces: Ints, ndim: int) -> None:
-    slots = np.zeros(2 * _SLOTS, np.int64)
+def _subtract_contacts(
+    contacts: Contacts, labels: Ints, faces: Ints, ndim: int, slots: Ints
+) -> None:
     for contact in contacts:
         row = row_of(labels, contact["left"])
         shared = contact["overlap"] * (row == row_of(labels, contact["right"]))
@@ -79,9 +87,9 @@ def _subtract_packed(
     strides: Ints,
     faces: Ints,
     ndim: int,
+    slots: Ints,
 ) -> None:
     """Runs of one label that follow each other in a row are counted together."""
-    slots = np.zeros(2 * _SLOTS, np.int64)
     for index in range(len(rows)):
         run, row_end = first[at(rows[index])], first[at(rows[index] + 1)]
         while run < row_end:

@@ -8,7 +8,7 @@ import numpy as np
 from ndevm.core.jit import Ends, Ints, at, kernel
 from ndevm.core.overlay import BOTH, overlay, same_trees
 from ndevm.core.progress import reported
-from ndevm.core.sections import Level, Sections, offsets, shift
+from ndevm.core.sections import Sections, shift
 from ndevm.core.threads import run_ranges
 from ndevm.ops.measure.directions import Step
 from ndevm.ops.measure.sums import tree_voxels
@@ -28,15 +28,11 @@ def crossings(forest: Sections, shape: Sequence[int], steps: Sequence[Step]) -> 
         level, length = forest.levels[-len(way)], shape[-len(way)]
         leaving = way[0] and (level.low == 0 if way[0] < 0 else level.high == length)
         sizes = (level.high - level.low - leaving) * (staying(way[1:]) if way[1:] else 1)
-        return _sums_of_children(level, np.asarray(sizes, np.int64))
+        return level.totals(np.asarray(sizes, np.int64))
 
     ends = [staying(step) + staying(tuple(-along for along in step)) for step in steps]
     staying.cache_clear()
     return np.asarray(np.column_stack(ends) - 2 * _filled_pairs(forest, steps))
-
-
-def _sums_of_children(level: Level, sizes: Ints) -> Ints:
-    return np.diff(offsets(sizes)[level.first])
 
 
 def _filled_pairs(forest: Sections, steps: Sequence[Step]) -> Ints:
@@ -49,7 +45,7 @@ def _filled_pairs(forest: Sections, steps: Sequence[Step]) -> Ints:
         run_ranges(_share_rows, len(rows.left), 8 * forest.runs, *forest.levels[-1], *rows, shared)
         for along, sizes in zip((-1, 0, 1), shared):
             for level in reversed(levels):
-                sizes = _sums_of_children(level, sizes * (level.high - level.low))
+                sizes = level.totals(sizes * (level.high - level.low))
             found[*step, along] = sizes
     return np.column_stack([found[step] for step in steps])
 

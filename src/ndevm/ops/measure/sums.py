@@ -68,8 +68,7 @@ def exact_sums(sections: Sections, count: int = 1, separate: Sequence[int] = ())
 def tree_voxels(forest: Sections) -> Ints:
     sizes = np.ones(1, np.int64)
     for level in reversed(forest.levels):
-        totals = np.append(0, np.cumsum((level.high - level.low) * sizes))
-        sizes = np.diff(totals[level.first])
+        sizes = level.totals((level.high - level.low) * sizes)
     return sizes
 
 
