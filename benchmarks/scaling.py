@@ -123,7 +123,7 @@ def crossover(_: Inputs) -> None:
         axis.set_major_formatter("{x:g}")
     axes.minorticks_off()
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.figure.legend(loc="outside lower center", ncols=4, frameon=False)
     axes.figure.savefig(PLOT, dpi=110)
     print(f"\nThe plot is in {PLOT}.")
 
