@@ -1,5 +1,16 @@
+import logging
+
 import pytest
 from distributed import Client, LocalCluster
+
+
+@pytest.fixture(scope="module", autouse=True)
+def plain_log_records():
+    """Those of napari's pytest plugin fail on a dict, which Dask logs when it has lost a worker."""
+    factory = logging.getLogRecordFactory()
+    logging.setLogRecordFactory(logging.LogRecord)
+    yield
+    logging.setLogRecordFactory(factory)
 
 
 @pytest.fixture(scope="module")
