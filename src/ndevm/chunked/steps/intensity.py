@@ -12,7 +12,7 @@ from ndevm.chunked.tasks import Call, Task
 from ndevm.chunked.values import ChunkedLabels, LazyChunks
 from ndevm.core.decode import paint
 from ndevm.core.jit import Floats, Ints
-from ndevm.core.sections import Sections
+from ndevm.core.sections import Sections, offsets
 from ndevm.ops.labeling.chunks import Box
 from ndevm.ops.measure import intensity
 from ndevm.ops.measure.intensity import COUNT, LEAST, MOST, SQUARES, TOTAL, WEIGHTED, Grey
@@ -87,7 +87,7 @@ def _medians(
                 places = np.searchsorted(rows, own)
                 tasks.append(Task(_digits, window, block, dtype, own, places, known[places], shift))
         keys, counts = Tally.total(labels._run("Finding medians", tasks))
-        before = np.append(0, np.cumsum(counts))
+        before = offsets(counts)
         start = before[np.searchsorted(keys, np.arange(known.size) << _DIGIT_BITS)]
         wanted = start + below.ravel()
         chosen = np.searchsorted(before, wanted, "right") - 1

@@ -11,7 +11,7 @@ from ndevm.core.progress import reported
 from ndevm.core.sections import Sections, shift
 from ndevm.core.threads import run_ranges
 from ndevm.ops.measure.directions import Step
-from ndevm.ops.measure.sums import tree_voxels
+from ndevm.ops.measure.sums import tree_totals, tree_voxels
 
 
 def entries(forest: Sections, steps: Sequence[Step]) -> Ints:
@@ -44,9 +44,7 @@ def _filled_pairs(forest: Sections, steps: Sequence[Step]) -> Ints:
         shared = np.empty((3, len(rows.left)), np.int64)
         run_ranges(_share_rows, len(rows.left), 8 * forest.runs, *forest.levels[-1], *rows, shared)
         for along, sizes in zip((-1, 0, 1), shared):
-            for level in reversed(levels):
-                sizes = level.totals(sizes * (level.high - level.low))
-            found[*step, along] = sizes
+            found[*step, along] = tree_totals(levels, sizes)
     return np.column_stack([found[step] for step in steps])
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ndevm.core.jit import NO_INTS, Ends, Floats, Ints, at, kernel, wide
-from ndevm.core.sections import Sections, boxes
+from ndevm.core.sections import Level, Sections, boxes
 from ndevm.core.threads import parts, run_all
 from ndevm.ops.measure.faces import row_of, subtract_shared
 
@@ -66,8 +66,12 @@ def exact_sums(sections: Sections, count: int = 1, separate: Sequence[int] = ())
 
 
 def tree_voxels(forest: Sections) -> Ints:
-    sizes = np.ones(1, np.int64)
-    for level in reversed(forest.levels):
+    return tree_totals(forest.levels, np.ones(1, np.int64))
+
+
+def tree_totals(levels: Sequence[Level], sizes: Ints) -> Ints:
+    """For each tree, the sum of these sizes of its last level's slabs, once for each voxel."""
+    for level in reversed(levels):
         sizes = level.totals((level.high - level.low) * sizes)
     return sizes
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ndevm.core.errors import EVMError
 from ndevm.core.frame import Axes, Frame
 from ndevm.core.jit import Ints
+from ndevm.core.sections import offsets
 from ndevm.core.threads import run_all
 from ndevm.ops.distance.values import Values
 from ndevm.ops.pores.rows import strides
@@ -73,7 +74,7 @@ def size_table(counted: Tally, frame: Frame, axes: Sequence[int]) -> dict[str, N
         frame.name(axis): frames // stride % length
         for axis, stride, length in zip(axes, strides(lengths), lengths)
     }
-    sums = np.append(0, np.cumsum(counts))
+    sums = offsets(counts)
     before, after = (sums[np.searchsorted(frames, frames, side)] for side in ("left", "right"))
     voxel = math.prod(frame.spacing[axis] for axis in frame.space_axes(axes))
     return table | {
